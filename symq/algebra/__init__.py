@@ -1,0 +1,1 @@
+"""Mathematics that knows no probability: rings, signs, sums, products and tidy forms."""

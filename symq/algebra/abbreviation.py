@@ -1,0 +1,111 @@
+"""Rewriting an expression in terms of named quantities, such as rho = lam/mu."""
+
+from collections.abc import Mapping
+
+from sympy import (
+    Add,
+    Basic,
+    Expr,
+    Indexed,
+    Lt,
+    S,
+    Symbol,
+    expand_power_base,
+)
+from sympy.core.relational import Relational
+
+from symq.algebra.facts import Facts
+from symq.algebra.ring import as_quotient, cancelled
+from symq.algebra.tidy import product, shortest, size, tidy
+
+
+def abbreviated(expr: Basic, definitions: Mapping[Symbol, Expr], facts: Facts) -> Basic:
+    """`expr` with the same shape, and a name put in wherever that is shorter."""
+    return _Abbreviator(definitions, facts).rewrite(expr) if definitions else expr
+
+
+def in_terms_of(expr: Basic, definitions: Mapping[Symbol, Expr], facts: Facts) -> Basic:
+    """`expr` in the new names as far as possible, even if its shape has to change."""
+    abbreviator = _Abbreviator(definitions, facts)
+    if not isinstance(expr, Expr) or expr.is_Matrix:
+        return abbreviator.rewrite(expr)
+    candidates = [abbreviator.rewrite(expr)]
+    eliminated = {x for change in abbreviator.changes for x in change}
+    for change in abbreviator.changes:
+        if candidates[0].free_symbols & eliminated:
+            spread = expand_power_base(expr.xreplace(change), force=True)
+            candidates.append(tidy(spread, abbreviator.facts))
+    return min(candidates, key=lambda form: (len(form.free_symbols & eliminated), size(form)))
+
+
+class _Abbreviator:
+    def __init__(self, definitions: Mapping[Symbol, Expr], facts: Facts) -> None:
+        self.names = {value: name for name, value in definitions.items()}
+        self.symbols = set().union(*(value.free_symbols for value in definitions.values()))
+        self.changes = [c for item in definitions.items() if (c := _solved(*item, facts))]
+        # The names inherit what is known of their values, so that 1 - rho is seen to be positive.
+        self.facts = facts.given(
+            *(
+                Lt(name, bound)
+                for name, value in definitions.items()
+                for bound in (S.One, *sorted(facts.integers | _integers(facts), key=str))
+                if facts.is_positive(bound - value)
+            )
+        )
+
+    def rewrite(self, expr: Basic) -> Basic:
+        if expr in self.names:
+            return self.names[expr]
+        if not expr.args or isinstance(expr, Indexed) or not expr.has(*self.symbols):
+            return expr
+        if isinstance(expr, Relational):
+            return self._relation(expr)
+        if isinstance(expr, Expr) and _is_rational(expr):
+            return self._rational(expr)
+        if expr.is_Mul or expr.is_Add:
+            rational = [arg for arg in expr.args if _is_rational(arg)]
+            others = [self.rewrite(arg) for arg in expr.args if arg not in rational]
+            if expr.is_Add:
+                return Add(self._rational(Add(*rational)), *others)
+            return product([self._rational(product(rational)), *others])
+        return expr.func(*map(self.rewrite, expr.args))
+
+    def _rational(self, expr: Expr) -> Expr:
+        if not expr.has(*self.symbols):
+            return expr
+        literal = expr.xreplace(self.names)
+        renamed = [tidy(expr.xreplace(change), self.facts) for change in self.changes]
+        return shortest([literal, *reversed(renamed)])
+
+    def _relation(self, relation: Relational) -> Relational:
+        """``lam < c*mu`` becomes ``rho < 1``."""
+        if _is_rational(relation.lhs) and _is_rational(relation.rhs) and relation.rhs != 0:
+            quotient = cancelled(relation.lhs / relation.rhs)
+            for side, flipped in ((quotient, False), (cancelled(1 / quotient), True)):
+                name = next((x for v, x in self.names.items() if cancelled(v) == side), None)
+                if name is not None and self.facts.is_positive(relation.rhs):
+                    sides = (S.One, name) if flipped else (name, S.One)
+                    symmetric = relation.rel_op in ("==", "!=")
+                    return relation.func(*((name, S.One) if symmetric else sides), evaluate=False)
+        return relation.func(*map(self.rewrite, relation.args), evaluate=False)
+
+
+def _integers(facts: Facts) -> set[Symbol]:
+    return {x for condition in facts.conditions for x in condition.free_symbols if x.is_integer}
+
+
+def _is_rational(expr: Basic) -> bool:
+    if expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer):
+        return all(map(_is_rational, expr.args))
+    return bool(expr.is_Rational or isinstance(expr, Symbol))
+
+
+def _solved(name: Symbol, value: Expr, facts: Facts) -> dict[Symbol, Expr]:
+    """``name = value`` solved for one of its real symbols, by preference one above the line."""
+    ring, top, bottom = as_quotient(value)
+    gap = name * ring.expr(bottom) - ring.expr(top)
+    real = [x for x in ring.generators if x.is_Symbol and not facts.is_integer(x)]
+    for x in sorted(real, key=lambda x: ring.expr(bottom).has(x)):
+        if gap.is_polynomial(x) and not (slope := gap.diff(x)).has(x):
+            return {x: cancelled(x - gap / slope)}
+    return {}

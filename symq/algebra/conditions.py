@@ -1,0 +1,64 @@
+"""Exact conditions on parameters, in their simplest form."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from sympy import Add, And, Eq, Expr, Le, Lt, Mul, Or, S, expand_mul
+from sympy.logic.boolalg import Boolean
+
+from symq.algebra.facts import Facts
+from symq.algebra.ring import factors
+
+
+def positive_when(expr: Expr, facts: Facts, *, strict: bool = True) -> Boolean:
+    """The condition ``expr > 0``, or ``>= 0``, without the factors whose sign is known."""
+    order = Lt if strict else Le
+    truth = facts.decide(order(0, expr, evaluate=False))
+    if truth is not None:
+        return S(truth)
+    number, parts = factors(facts.settle(expr))
+    sign, open_parts = (1 if number > 0 else -1), []
+    for part, power in parts:
+        known = facts.sign(part)
+        sign *= (known or 1) ** (power % 2)
+        if not known and (power > 0 or power % 2):
+            open_parts.append(part ** (2 - power % 2))
+    gap = sign * Mul(*open_parts)
+    return order(*sides(expand_mul(gap))) if len(open_parts) == 1 else order(0, gap)
+
+
+def zero_when(expr: Expr, facts: Facts) -> Boolean:
+    """The condition ``expr = 0``, without the factors that cannot vanish."""
+    number, parts = factors(facts.settle(expr))
+    if number == 0:
+        return S.true
+    roots = (Eq(*_balanced(part)) for part, power in parts if power > 0)
+    return Or(*(root for root in roots if facts.decide(root) is not False))
+
+
+def all_of(conditions: Iterable[Boolean], facts: Facts) -> Boolean:
+    """The conjunction, without parts that follow from the others; false if they clash."""
+    parts = list(dict.fromkeys(p for condition in conditions for p in And.make_args(condition)))
+    for part in list(reversed(parts)):
+        truth = facts.given(*(other for other in parts if other != part)).decide(part)
+        if truth is False:
+            return S.false
+        if truth:
+            parts.remove(part)
+    return And(*parts)
+
+
+def unconditional(facts: Facts) -> Facts:
+    """Only what the symbols are, with no conditions on them."""
+    return replace(facts, conditions=())
+
+
+def sides(gap: Expr) -> tuple[Expr, Expr]:
+    """``(a, b)`` with ``gap = b - a`` and no minus signs."""
+    negative = [term for term in Add.make_args(gap) if term.could_extract_minus_sign()]
+    return -Add(*negative), gap - Add(*negative)
+
+
+def _balanced(gap: Expr) -> tuple[Expr, Expr]:
+    right, left = sides(gap)
+    return (right, left) if left.is_number else (left, right)
