@@ -1,0 +1,247 @@
+"""Sentences with formulas in them, and the base of everything that displays itself."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sympy import And, Basic, ImmutableMatrix, MatrixBase, S, Symbol
+from sympy.core.symbol import Str
+
+from symq.algebra.abbreviation import in_terms_of
+from symq.algebra.facts import Facts
+from symq.errors import ModelError
+from symq.notation.inputs import Vocabulary
+from symq.notation.latex_printer import LatexPrinter, text_in_math
+from symq.notation.order import chained
+from symq.notation.printer import Printer
+from symq.notation.quantities import label
+from symq.notation.text_printer import TextPrinter
+
+Rewrite = Callable[[Basic], Basic]
+
+
+def unchanged(expr: Basic) -> Basic:
+    return expr
+
+
+class Math(ABC):
+    """A formula that is no SymPy object, such as a range of indices or a matrix with dots."""
+
+    @abstractmethod
+    def printed(self, printer: Printer) -> str: ...
+
+
+@dataclass(frozen=True)
+class Range(Math):
+    """A conjunction written with commas: ``n >= 1, m = 0``."""
+
+    condition: Basic
+
+    def printed(self, printer: Printer) -> str:
+        if not isinstance(self.condition, And):
+            return printer.show(self.condition)
+        comma = r",\ " if isinstance(printer, LatexPrinter) else ", "
+        return comma.join(map(printer.chain, chained(self.condition)))
+
+
+@dataclass(frozen=True)
+class Grid(Math):
+    """A matrix whose entries may be the dots ``⋯``, ``⋮`` and ``⋱``."""
+
+    rows: tuple[tuple[Basic | str, ...], ...]
+
+    def printed(self, printer: Printer) -> str:
+        dots = {"⋯": r"\cdots", "⋮": r"\vdots", "⋱": r"\ddots"}
+        spelled = dots if isinstance(printer, LatexPrinter) else {dot: dot for dot in dots}
+        return printer.matrix(
+            [[spelled[x] if isinstance(x, str) else printer.cell(x) for x in r] for r in self.rows]
+        )
+
+
+@dataclass(frozen=True, init=False)
+class Sentence:
+    """Our own words with a ``{}`` for each part: a formula, a state, or another sentence.
+
+    The user's text only ever comes in as a part, and so is always escaped.
+    """
+
+    template: str
+    parts: tuple[Any, ...]
+
+    def __init__(self, template: str, *parts: Any) -> None:
+        object.__setattr__(self, "template", template)
+        kept = (x if isinstance(x, Sentence | Math) else label(x) for x in parts)
+        object.__setattr__(self, "parts", tuple(kept))
+
+    def __add__(self, other: "Sentence") -> "Sentence":
+        return Sentence(self.template + other.template, *self.parts, *other.parts)
+
+    def continued(self) -> "Sentence":
+        """The same sentence as the second half of another."""
+        return Sentence(self.template[:1].lower() + self.template[1:], *self.parts)
+
+    def formulas(self) -> Iterator[Basic]:
+        """The SymPy objects in the sentence."""
+        for part in self.parts:
+            if isinstance(part, Sentence):
+                yield from part.formulas()
+            elif isinstance(part, Range | Basic):
+                yield part.condition if isinstance(part, Range) else part
+
+    def rewritten(self, rewrite: Rewrite) -> "Sentence":
+        """The same sentence with `rewrite` applied to each formula."""
+
+        def changed(part: Any) -> Any:
+            if isinstance(part, Sentence):
+                return part.rewritten(rewrite)
+            if isinstance(part, Range):
+                return Range(rewrite(part.condition))
+            if isinstance(part, Grid):
+                rows = (
+                    tuple(x if isinstance(x, str) else rewrite(x) for x in r) for r in part.rows
+                )
+                return Grid(tuple(rows))
+            return rewrite(part)
+
+        return Sentence(self.template, *map(changed, self.parts))
+
+    def _filled(self, words: Callable[[str], str], formula: Callable[[Any], str]) -> str:
+        first, *rest = self.template.split("{}")
+        result = words(first) if first else ""
+        for part, following in zip(self.parts, rest, strict=True):
+            result += part._filled(words, formula) if isinstance(part, Sentence) else formula(part)
+            result += words(following) if following else ""
+        return result
+
+    def __str__(self) -> str:
+        return self._filled(str, lambda part: _printed(part, TextPrinter()))
+
+    def in_prose(self) -> str:
+        """For a LaTeX or Markdown paragraph: the formulas between dollar signs."""
+        return self._filled(str, lambda part: f"${_printed(part, LatexPrinter())}$")
+
+    def in_math(self) -> str:
+        """For math mode: the words in ``\\text``."""
+        return self._filled(_words_in_math, lambda part: _printed(part, LatexPrinter()))
+
+
+def _words_in_math(words: str) -> str:
+    if match := re.fullmatch(r"([,:;]?)  +", words):
+        return match[1] + r" \quad "
+    if words in (" = ", " ", ".", ","):
+        return words
+    return {", ": r",\ ", " → ": r" \to ", "…": r"\dots", "⋮": r"\vdots"}.get(
+        words
+    ) or text_in_math(words)
+
+
+def _printed(part: Basic | Math, printer: Printer) -> str:
+    return part.printed(printer) if isinstance(part, Math) else printer.show(part)
+
+
+def joined(parts: Iterable[Any], separator: str = ", ", most: int | None = None) -> Sentence:
+    """The parts in a row; past `most` of them, dots."""
+    items = list(parts)
+    if most is not None and len(items) > most:
+        items = [*items[: most - 1], Sentence("…"), items[-1]]
+    return Sentence(separator.join(["{}"] * len(items)), *items)
+
+
+def quoted(state: Any) -> str:
+    """A state as a message names it."""
+    shown = label(state)
+    return f'"{text(shown)}"' if isinstance(shown, Str) else text(shown)
+
+
+def text(expr: Basic) -> str:
+    """Any SymPy object as one line of Unicode."""
+    return TextPrinter().show(expr)
+
+
+class Displayable(ABC):
+    """Shows itself, from one description, in a terminal, in Jupyter and in `latex`."""
+
+    @abstractmethod
+    def _lines(self) -> Sequence[Sentence]:
+        """What to show, line by line."""
+
+    def _latex(self, rewrite: Rewrite = unchanged) -> str:
+        lines = [line.rewritten(rewrite).in_math() for line in self._lines()]
+        if len(lines) == 1:
+            return lines[0]
+        return "\\begin{aligned}\n" + " \\\\\n".join("& " + x for x in lines) + "\n\\end{aligned}"
+
+    def _repr_latex_(self) -> str | None:
+        return f"$\\displaystyle {self._latex()}$"
+
+    def __repr__(self) -> str:
+        return "\n".join(map(str, self._lines()))
+
+
+def latex(obj: Any, where: Mapping[Any, Any] | None = None) -> str:
+    r"""LaTeX for an expression, a model or a result, in textbook order.
+
+    ``where={rho: lam/mu}`` rewrites it in terms of ``rho``. A derivation comes as paragraphs,
+    and everything else as math mode without delimiters.
+
+    >>> from symq.abc import lam, mu, n, rho
+    >>> print(latex(-lam / (lam - mu)))
+    \frac{\lambda}{\mu - \lambda}
+    >>> print(latex(lam**n * mu ** (-n - 1) * (mu - lam), where={rho: lam / mu}))
+    (1 - \rho) \rho^{n}
+    """
+    rewrite = _rewriter(where) if where else unchanged
+    if isinstance(obj, Displayable):
+        return obj._latex(rewrite)
+    return LatexPrinter().show(rewrite(_as_sympy(obj)))
+
+
+def _as_sympy(obj: Any) -> Basic:
+    if isinstance(obj, MatrixBase):
+        return ImmutableMatrix(obj)
+    if isinstance(obj, bool):
+        return S(obj)
+    if getattr(obj, "ndim", 0):
+        obj = obj.tolist()
+    if isinstance(obj, list | tuple):
+        items = [_as_sympy(item) for item in obj]
+        rows = obj and all(isinstance(row, list) and len(row) == len(obj[0]) for row in obj)
+        return ImmutableMatrix([list(row) for row in items]) if rows else label(tuple(items))
+    return obj if isinstance(obj, Basic) else Vocabulary().read(obj, "The object to print")
+
+
+def _rewriter(where: Mapping[Any, Any]) -> Rewrite:
+    def rewrite(expr: Basic) -> Basic:
+        vocabulary = Vocabulary(x for x in expr.atoms(Symbol))
+        definitions = {}
+        for name, value in where.items():
+            symbol = name if isinstance(name, Basic) else vocabulary.read(name, "A key of where")
+            if not isinstance(symbol, Symbol):
+                raise ModelError(
+                    f"where maps names to formulas, as in {{rho: lam/mu}}; not {name}."
+                )
+            definitions[symbol] = vocabulary.adopted(value, f"The definition of {symbol}")
+        return in_terms_of(expr, definitions, Facts())
+
+    return rewrite
+
+
+def init_printing() -> None:
+    """Make IPython and Jupyter show plain SymPy results in symq's order.
+
+    Outside IPython it does nothing.
+
+    >>> init_printing()
+    """
+    try:
+        from IPython import get_ipython
+    except ImportError:
+        return
+    if (shell := get_ipython()) is None:
+        return
+    formatters = shell.display_formatter.formatters
+    for kind in (Basic, MatrixBase):
+        formatters["text/latex"].for_type(kind, lambda x: f"$\\displaystyle {latex(x)}$")
+        formatters["text/plain"].for_type(kind, lambda x, out, _: out.text(text(_as_sympy(x))))

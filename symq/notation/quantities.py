@@ -1,0 +1,76 @@
+"""Names for quantities in a derivation: E[N], Var(N), P(N > 0) and the entries of a vector."""
+
+from collections.abc import Hashable
+from numbers import Integral
+from typing import Any
+
+from sympy import Basic, Expr, Indexed, IndexedBase, Integer, Tuple
+from sympy.core.symbol import Str
+
+PI = IndexedBase("pi")
+
+
+class Quantity(Expr):  # type: ignore[misc]
+    """A name that is never evaluated; a derivation records its value beside it."""
+
+    is_commutative = True
+    is_number = False
+
+    def __new__(cls, subject: Basic) -> "Quantity":
+        made: Quantity = Expr.__new__(cls, subject)
+        return made
+
+    @property
+    def free_symbols(self) -> set[Basic]:
+        return {self}
+
+
+class Mean(Quantity):
+    """E[subject]."""
+
+
+class Variance(Quantity):
+    """Var(subject)."""
+
+
+class Chance(Quantity):
+    """P(subject)."""
+
+
+class Applied(Expr):  # type: ignore[misc]
+    """An unknown function such as ``p[i, j](t)``: a name, its subscripts and one argument."""
+
+    is_commutative = True
+    is_number = False
+
+    def __new__(cls, base: IndexedBase, *indices: Basic) -> "Applied":
+        made: Applied = Expr.__new__(cls, base, *indices)
+        return made
+
+    @property
+    def base(self) -> IndexedBase:
+        return self.args[0]
+
+    @property
+    def indices(self) -> tuple[Basic, ...]:
+        """The subscripts, and then the argument."""
+        return tuple(self.args[1:])
+
+
+def label(state: Any) -> Basic:
+    """A state as a SymPy object. Text stays text: it is never read as a formula."""
+    if isinstance(state, Basic):
+        return state
+    if isinstance(state, tuple):
+        return Tuple(*map(label, state))
+    if isinstance(state, Integral) and not isinstance(state, bool):
+        return Integer(int(state))
+    if isinstance(state, frozenset):
+        return Str("{" + ", ".join(sorted(map(str, state))) + "}")
+    return Str(str(state))
+
+
+def entry(vector: IndexedBase, state: Hashable) -> Indexed:
+    """``vector[state]``; a tuple gives several indices."""
+    index = label(state)
+    return Indexed(vector, *(index if isinstance(index, Tuple) and len(index) > 1 else [index]))
