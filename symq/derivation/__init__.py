@@ -1,0 +1,1 @@
+"""Steps, derivations, verdicts and systems of equations, and how they are rechecked."""

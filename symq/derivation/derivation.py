@@ -1,0 +1,140 @@
+"""A result with its working, ready to read, typeset and recheck."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from textwrap import indent
+from typing import Any
+
+from sympy import Basic, Expr, Symbol
+from sympy.logic.boolalg import Boolean
+
+from symq.algebra.abbreviation import abbreviated
+from symq.algebra.conditions import all_of, unconditional
+from symq.derivation.step import Scope, Step
+from symq.derivation.verdict import Verdict
+from symq.derivation.verification import verify
+from symq.derivation.work import Alias, Note, Work, recorded
+from symq.notation.display import Displayable, Rewrite, Sentence, joined, unchanged
+from symq.notation.layout import Row, aligned_rows
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Derivation(Displayable):
+    """The working of a result, from the model on.
+
+    Attributes
+    ----------
+    result : what the plain call returns, in the user's own symbols.
+    condition : when the result exists.
+    definitions : the abbreviations that the steps may use, such as ``{rho: lam/mu}``.
+    steps : each has `.text` and `.equations`.
+    """
+
+    result: Any
+    condition: Boolean
+    definitions: Mapping[Symbol, Expr]
+    steps: tuple[Step, ...]
+
+    def verify(self) -> Verdict:
+        """Recheck every equation, and say which steps rest on a cited theorem."""
+        return verify(self.steps)
+
+    def latex(self) -> str:
+        """A numbered list for a LaTeX document that loads amsmath."""
+        return self._latex()
+
+    def markdown(self) -> str:
+        """A numbered list with formulas between dollar signs."""
+        items = []
+        for number, step in enumerate(self.steps, 1):
+            marker, shown = f"{number}. ", _displayed(step)
+            display = indent(f"\n\n$$\n{shown}\n$$", " " * len(marker)) if shown else ""
+            items.append(marker + step.sentence.in_prose() + display)
+        return "\n\n".join(items)
+
+    def _latex(self, rewrite: Rewrite = unchanged) -> str:
+        items = []
+        for step in (_rewritten(step, rewrite) for step in self.steps):
+            display = f"\n\\[\n{shown}\n\\]" if (shown := _displayed(step)) else ""
+            items.append(f"\\item {step.sentence.in_prose()}{display}")
+        return "\n".join([r"\begin{enumerate}", *items, r"\end{enumerate}"])
+
+    def _lines(self) -> Sequence[Sentence]:
+        return [step.sentence for step in self.steps]
+
+    def _repr_markdown_(self) -> str:
+        return self.markdown()
+
+    def _repr_latex_(self) -> str:
+        return self.latex()
+
+    def __repr__(self) -> str:
+        return "\n".join(
+            f"{number}. " + repr(step).replace("\n", "\n" + " " * len(f"{number}."))
+            for number, step in enumerate(self.steps, 1)
+        )
+
+
+def derive(method: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Derivation:
+    """Call a computing method, and return its result with the working.
+
+    >>> from symq import Queue
+    >>> working = derive(Queue("M/M/1").system_size().mean)
+    >>> working.result, working.condition, working.definitions
+    (lambda/(-lambda + mu), lambda < mu, {rho: lambda/mu})
+    >>> working.verify().holds
+    True
+    """
+    result, work = recorded(method, *args, **kwargs)
+    condition = all_of(work.conditions, unconditional(work.facts))
+    return Derivation(result, condition, dict(work.abbreviations), tuple(_finished(work)))
+
+
+def _notes(work: Work) -> Iterator[tuple[Work, Note]]:
+    for owner, pending in work.entries:
+        made = pending() if callable(pending) else pending
+        yield from ((owner, note) for note in ([made] if isinstance(made, Step | Alias) else made))
+
+
+def _finished(work: Work) -> Iterator[Step]:
+    """The steps as they are shown: abbreviated, with each abbreviation introduced once."""
+    facts = work.facts.given(*work.conditions)
+    aliases: dict[Expr, Expr] = {}
+    fresh = dict(work.abbreviations)
+    seen = set()
+
+    def shortened(expr: Basic) -> Basic:
+        return abbreviated(expr.xreplace(aliases), work.abbreviations, facts)
+
+    for owner, note in _notes(work):
+        if isinstance(note, Alias):
+            aliases[note.expr] = note.name
+            continue
+        if note in seen:
+            continue
+        seen.add(note)
+        step = note if note.verbatim else _rewritten(note, shortened)
+        shown = [*step.sentence.formulas(), *step.equations, *step.ranges]
+        if used := [name for name in fresh if any(expr.has(name) for expr in shown)]:
+            meanings = joined((Sentence("{} = {}", x, fresh.pop(x)) for x in used), " and ")
+            step = replace(step, sentence=Sentence("With {}, ", meanings) + step.sentence.continued())
+        yield replace(step, scope=Scope(facts, {**owner.known, **work.abbreviations}))
+
+
+def _rewritten(step: Step, rewrite: Rewrite) -> Step:
+    """`step` with each formula rewritten. A link that becomes ``x = x`` is left out."""
+    rows = [
+        Row(relation.func(*map(rewrite, relation.args), evaluate=False), rewrite(where))
+        for relation, where in step.rows()
+    ]
+    rows = [row for row in rows if row.relation.lhs != row.relation.rhs]
+    return replace(
+        step,
+        sentence=step.sentence.rewritten(rewrite),
+        equations=tuple(row.relation for row in rows),
+        ranges=tuple(row.where for row in rows),
+    )
+
+
+def _displayed(step: Step) -> str:
+    return aligned_rows(step.rows(), step.notes()) if step.equations else ""

@@ -1,0 +1,157 @@
+"""Recording the working while a result is computed.
+
+A computing method takes a `Work` after `self`, and is decorated with `derivable`. Called as usual
+it returns the value; `derive` runs the same code and keeps the steps.
+"""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import wraps
+from typing import Any, Concatenate, NamedTuple, ParamSpec, Self, TypeVar
+
+from sympy import And, Basic, Expr, Symbol
+from sympy.logic.boolalg import Boolean
+
+from symq.algebra.facts import Facts
+from symq.derivation.step import Step
+from symq.errors import ModelError
+from symq.notation.display import Displayable
+
+P = ParamSpec("P")
+R = TypeVar("R")
+Owner = TypeVar("Owner")
+
+
+@dataclass(frozen=True)
+class Alias:
+    """From here on, `expr` is written as `name`: a long normalizing sum as ``1/pi[0]``."""
+
+    expr: Expr
+    name: Expr
+
+
+Note = Step | Alias
+Pending = Note | Callable[[], Note | Iterable[Note]]
+
+
+class Work:
+    """The steps so far. A step given as a function is only built if someone asks to see it."""
+
+    def __init__(self) -> None:
+        self.entries: list[tuple[Work, Pending]] = []
+        self.known: dict[Basic, Any] = {}
+        self.facts = Facts()
+        self.conditions: list[Boolean] = []
+        self.abbreviations: Mapping[Symbol, Expr] = {}
+
+    def add(self, pending: Pending) -> None:
+        """Record a step."""
+        self.entries.append((self, pending))
+
+    def assume(self, facts: Facts) -> None:
+        """Record what the steps take for granted."""
+        self.facts = self.facts.joined(facts)
+
+    def require(self, condition: Boolean) -> None:
+        """Record a condition without which the result does not exist."""
+        self.conditions.extend(c for c in And.make_args(condition) if c not in self.conditions)
+
+    def include(self, other: "Work") -> None:
+        """Take over the steps of an earlier computation, unless they are here already."""
+        present = set(map(id, self.entries))
+        self.entries.extend(entry for entry in other.entries if id(entry) not in present)
+        self.known.update(other.known)
+        self.assume(other.facts)
+        self.require(And(*other.conditions))
+        self.abbreviations = other.abbreviations or self.abbreviations
+
+    def use(self, method: Callable[P, R], *args: P.args, **kwargs: P.kwargs) -> R:
+        """Call a public method, and take over its steps."""
+        result, work = recorded(method, *args, **kwargs)
+        self.include(work)
+        return result  # type: ignore[no-any-return]
+
+
+class Origin(NamedTuple):
+    """The call that gave a result."""
+
+    owner: Any
+    method: str
+    args: tuple[Any, ...]
+    kwargs: Mapping[str, Any]
+
+
+def repeated(owner: Any, method: str, args: tuple[Any, ...], kwargs: Mapping[str, Any]) -> Any:
+    """The result of making a call again."""
+    return getattr(owner, method)(*args, **kwargs)
+
+
+class Derived(Displayable):
+    """A result with methods of its own. It keeps the steps and the call that led to it."""
+
+    _work: Work | None = None
+    _origin: Origin | None = None
+
+    def _with_history(self, work: Work, origin: Origin) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _work=work, _origin=origin, _results={})
+        return twin
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        # The call outlasts any change in how results are held, and needs no help with FLINT.
+        return (repeated, tuple(self._origin)) if self._origin else super().__reduce_ex__(protocol)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return without_results(self)
+
+
+def without_results(owner: Any) -> dict[str, Any]:
+    """The attributes of `owner` less its remembered results, for pickling."""
+    return {name: value for name, value in vars(owner).items() if name != "_results"}
+
+
+def derivable(
+    method: Callable[Concatenate[Owner, Work, P], R],
+) -> Callable[Concatenate[Owner, P], R]:
+    """Give a method that records its steps a plain face without the `work` argument."""
+
+    @wraps(method)
+    def plain(self: Owner, /, *args: P.args, **kwargs: P.kwargs) -> R:
+        return _run(method, self, args, kwargs)[0]  # type: ignore[no-any-return]
+
+    signature = inspect.signature(method)
+    shown = [x for x in signature.parameters.values() if x.name != "work"]
+    vars(plain).update(__signature__=signature.replace(parameters=shown), recording=method)
+    return plain
+
+
+def recorded(method: Any, *args: Any, **kwargs: Any) -> tuple[Any, Work]:
+    """The result of a public computing method, and its steps."""
+    if not (hasattr(method, "recording") and hasattr(method, "__self__")):
+        raise ModelError(
+            "derive takes a computing method of a model or a distribution, without calling it: "
+            "derive(chain.stationary_distribution), or derive(law.moment, 2). "
+            f"This is {getattr(method, '__name__', None) or 'a ' + type(method).__name__}."
+        )
+    return _run(method.recording, method.__self__, args, kwargs)
+
+
+def _run(
+    method: Any, owner: Any, args: tuple[Any, ...], kwargs: Mapping[str, Any]
+) -> tuple[Any, Work]:
+    # Models never change, so a distribution once derived is kept. Keys are plain words only.
+    simple = all(isinstance(x, str) for x in (*args, *kwargs.values()))
+    key = (method.__name__, args, *sorted(kwargs.items())) if simple else None
+    results = vars(owner).setdefault("_results", {})
+    if key in results:
+        return results[key], results[key]._work
+    work = Work()
+    if isinstance(owner, Derived) and owner._work is not None:
+        work.include(owner._work)
+    result = method(owner, work, *args, **kwargs)
+    if isinstance(result, Derived):
+        result = result._with_history(work, Origin(owner, method.__name__, args, kwargs))
+        if key is not None:
+            results[key] = result
+    return result, work
