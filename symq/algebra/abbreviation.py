@@ -6,7 +6,6 @@ from sympy import (
     Add,
     Basic,
     Expr,
-    Indexed,
     Lt,
     S,
     Symbol,
@@ -56,7 +55,8 @@ class _Abbreviator:
     def rewrite(self, expr: Basic) -> Basic:
         if expr in self.names:
             return self.names[expr]
-        if not expr.args or isinstance(expr, Indexed) or not expr.has(*self.symbols):
+        # Names such as pi[c] and P(N > c) count among their own free symbols.
+        if not expr.args or expr in expr.free_symbols or not expr.has(*self.symbols):
             return expr
         if isinstance(expr, Relational):
             return self._relation(expr)

@@ -10,13 +10,14 @@ from dataclasses import dataclass
 from functools import wraps
 from typing import Any, Concatenate, NamedTuple, ParamSpec, Self, TypeVar
 
-from sympy import And, Basic, Expr, Symbol
+from sympy import And, Basic, Expr, S, Symbol
 from sympy.logic.boolalg import Boolean
 
+from symq.algebra.abbreviation import abbreviated
 from symq.algebra.facts import Facts
 from symq.derivation.step import Step
 from symq.errors import ModelError
-from symq.notation.display import Displayable
+from symq.notation.display import Displayable, Sentence, joined
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -44,6 +45,10 @@ class Work:
         self.facts = Facts()
         self.conditions: list[Boolean] = []
         self.abbreviations: Mapping[Symbol, Expr] = {}
+        # The call's arguments as they were read: unlike text and lambdas, `subs` and pickle can
+        # handle these.
+        self.arguments: tuple[Any, ...] | None = None
+        self.keywords: Mapping[str, Any] | None = None
 
     def add(self, pending: Pending) -> None:
         """Record a step."""
@@ -65,6 +70,27 @@ class Work:
         self.assume(other.facts)
         self.require(And(*other.conditions))
         self.abbreviations = other.abbreviations or self.abbreviations
+
+    def presented(
+        self, lines: Iterable[Sentence], condition: Boolean, *, aliases: bool = True
+    ) -> list[Sentence]:
+        """A result for display: abbreviated as its steps are, with its condition and a legend."""
+        names = {x.expr: x.name for _, x in self.entries if aliases and isinstance(x, Alias)}
+        facts = self.facts.given(*self.conditions)
+
+        def shortened(expr: Basic) -> Basic:
+            return abbreviated(expr, self.abbreviations, facts)
+
+        shown = [line.rewritten(lambda expr: shortened(expr.xreplace(names))) for line in lines]
+        for expr, name in names.items():
+            if any(x.has(1 / name) for line in shown for x in line.formulas()):
+                shown.append(Sentence("with {} = {}", 1 / name, shortened(1 / expr)))
+        notes = [Sentence("for {}", shortened(condition))] * (condition is not S.true)
+        formulas = [expr for line in (*shown, *notes) for expr in line.formulas()]
+        if used := [x for x in self.abbreviations.items() if any(e.has(x[0]) for e in formulas)]:
+            meanings = joined((Sentence("{} = {}", *pair) for pair in used), " and ")
+            notes.append(Sentence("where {}", meanings))
+        return [*shown, joined(notes)] if notes else shown
 
     def use(self, method: Callable[P, R], *args: P.args, **kwargs: P.kwargs) -> R:
         """Call a public method, and take over its steps."""
@@ -151,6 +177,8 @@ def _run(
         work.include(owner._work)
     result = method(owner, work, *args, **kwargs)
     if isinstance(result, Derived):
+        if work.arguments is not None:
+            args, kwargs = work.arguments, work.keywords or {}
         result = result._with_history(work, Origin(owner, method.__name__, args, kwargs))
         if key is not None:
             results[key] = result

@@ -1,0 +1,84 @@
+"""Sums of terms that branch, or that may diverge."""
+
+from collections.abc import Iterable
+
+from sympy import Add, Expr, S, Sum, Symbol
+from sympy.logic.boolalg import Boolean
+
+from symq.algebra.cases import Piece, pieces, resolved
+from symq.algebra.conditions import all_of
+from symq.algebra.facts import Facts
+from symq.algebra.substitution import instantiated
+from symq.algebra.sums import split_terms, summed
+from symq.algebra.terms import convergence
+from symq.errors import NoClosedFormError
+
+# Up to this many terms, a sum reads better written out.
+_WRITTEN_OUT = 3
+
+
+def unbranched(term: Expr, n: Symbol, low: Expr, high: Expr, facts: Facts) -> list[Piece[Expr]]:
+    """The ranges on which `term` has one formula, other than 0."""
+    found = pieces(lambda known: resolved(term, known), n, low, high, facts)
+    return joined_up(piece for piece in found if piece.value != 0)
+
+
+def joined_up(found: Iterable[Piece[Expr]]) -> list[Piece[Expr]]:
+    """The pieces, with neighbors of one value as one piece."""
+    result: list[Piece[Expr]] = []
+    for piece in found:
+        if result and result[-1].value == piece.value and result[-1].high + 1 == piece.low:
+            piece = Piece(result.pop().low, piece.high, piece.value)
+        result.append(piece)
+    return result
+
+
+def tails(piece: Piece[Expr], n: Symbol) -> list[tuple[Expr, Expr]]:
+    """For each infinite end of `piece`: a term and the n from which it runs upwards."""
+    ends = ((1, piece.low, piece.high), (-1, -piece.high, -piece.low))
+    return [
+        (piece.value.xreplace({n: side * n}), start if start.is_finite is not False else S.Zero)
+        for side, start, end in ends
+        if end is S.Infinity
+    ]
+
+
+def summable(found: Iterable[Piece[Expr]], n: Symbol, facts: Facts) -> Boolean:
+    """The condition for the pieces to have a finite sum."""
+    conditions = (
+        convergence(polynomial * kernel, n, start, facts)
+        for piece in found
+        for term, start in tails(piece, n)
+        for _, polynomial, kernel in split_terms(term, n)
+    )
+    return all_of(conditions, facts)
+
+
+def total(found: Iterable[Piece[Expr]], n: Symbol, facts: Facts, *, generic: bool = False) -> Expr:
+    """The sum over pieces whose sum is finite."""
+    return Add(*(summed(p.value, n, p.low, p.high, facts, generic=generic) for p in found))
+
+
+def total_or_infinity(found: list[Piece[Expr]], n: Symbol, facts: Facts) -> Expr:
+    """The sum over the pieces. Raises `Undecided` where parameters decide if it is finite."""
+    condition = summable(found, n, facts)
+    if condition.has(Sum) or facts.require(condition):
+        return total(found, n, facts)
+    signs = {
+        facts.ranging(n, start + 10**6).sign(term) for p in found for term, start in tails(p, n)
+    }
+    if signs not in ({1}, {-1}):
+        raise NoClosedFormError("This mean does not exist: its series is not absolutely summable.")
+    return signs.pop() * S.Infinity
+
+
+def written(found: Iterable[Piece[Expr]], n: Symbol) -> Expr:
+    """The sum over the pieces, not yet worked out."""
+    terms = []
+    for piece in found:
+        count = piece.high - piece.low + 1
+        if count.is_Integer and count <= _WRITTEN_OUT:
+            terms += [instantiated(piece.value, {n: piece.low + i}) for i in range(count)]
+        else:
+            terms.append(Sum(piece.value, (n, piece.low, piece.high)))
+    return Add(*terms)

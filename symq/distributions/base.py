@@ -1,0 +1,190 @@
+"""The interface that every random quantity has."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NoReturn
+
+from sympy import Basic, Expr, Piecewise, S, Symbol, exp
+from sympy.logic.boolalg import Boolean
+
+from symq.algebra.substitution import instantiated
+from symq.algebra.tidy import tidy
+from symq.derivation.equations import equal
+from symq.derivation.step import step
+from symq.derivation.work import Derived, Work, derivable, repeated
+from symq.distributions.setting import Setting
+from symq.errors import ModelError, NoClosedFormError
+from symq.notation.display import text
+from symq.notation.inputs import Vocabulary
+from symq.notation.quantities import Mean, Variance
+
+Function = Callable[[Expr], Expr]
+
+
+class Distribution(Derived):
+    """The law of a random quantity: a state, a count or a time.
+
+    Every method gives plain SymPy, and `derive` gives its working. What cannot be derived raises
+    `NoClosedFormError`, and the other methods still work.
+
+    >>> from symq import Queue
+    >>> size = Queue("M/M/1", arrival=1, service=3).system_size()
+    >>> size[0], size.mean(), size.variance(), size.probability("n >= 2")
+    (2/3, 1/2, 3/4, 1/9)
+    >>> size.pgf("z")
+    2/(3 - z)
+    """
+
+    # Without this, Python would iterate for ever by asking for law[0], law[1], ...
+    __iter__ = None
+
+    def __init__(self, subject: Symbol, setting: Setting, condition: Boolean = S.true) -> None:
+        self._subject = subject
+        self._setting = setting.given(condition)
+        self._condition = condition
+
+    @property
+    def condition(self) -> Boolean:
+        """When this law exists."""
+        return self._condition
+
+    @derivable
+    def pmf(self, work: Work, k: Any) -> Expr:
+        """The probability of the value or state `k`; also written ``law[k]``."""
+        return self._pmf(work, k)
+
+    def __getitem__(self, k: Any) -> Expr:
+        return self.pmf(k)
+
+    @derivable
+    def pdf(self, work: Work, t: Any) -> Expr:
+        """The density at `t`, apart from any atoms."""
+        return self._pdf(work, self._setting.argument(t, "The argument of pdf"))
+
+    @derivable
+    def cdf(self, work: Work, x: Any) -> Expr:
+        """The probability of a value of at most `x`."""
+        return self._cdf(work, self._setting.argument(x, "The argument of cdf", infinite=True))
+
+    @derivable
+    def sf(self, work: Work, x: Any) -> Expr:
+        """The probability of a value above `x`."""
+        return self._sf(work, self._setting.argument(x, "The argument of sf", infinite=True))
+
+    @derivable
+    def pgf(self, work: Work, z: Any) -> Expr:
+        """The probability generating function E[z^X]."""
+        return self._pgf(work, self._setting.argument(z, "The argument of pgf"))
+
+    @derivable
+    def lst(self, work: Work, s: Any) -> Expr:
+        """The Laplace-Stieltjes transform E[exp(-s X)]."""
+        return self._lst(work, self._setting.argument(s, "The argument of lst"))
+
+    @derivable
+    def mean(self, work: Work) -> Expr:
+        """The expected value."""
+        return self._moment(work, S.One)
+
+    @derivable
+    def moment(self, work: Work, k: Any) -> Expr:
+        """The raw moment E[X^k]."""
+        order = self._setting.argument(k, "The order of a moment")
+        if order.is_number and not (order.is_Integer and order >= 0):
+            raise ModelError(f"The order of a moment is 0, 1, 2, ..., not {text(order)}.")
+        return S.One if order == 0 else self._moment(work, order)
+
+    @derivable
+    def variance(self, work: Work) -> Expr:
+        """The variance."""
+        return self._variance(work)
+
+    @derivable
+    def probability(self, work: Work, event: Any) -> Expr:
+        """The probability of a state, a set of states, a condition or a predicate."""
+        return self._probability(work, event)
+
+    @derivable
+    def expectation(self, work: Work, f: Any) -> Expr:
+        """The mean of `f`, a formula in the variables or a function of the state."""
+        return self._expectation(work, f)
+
+    @derivable
+    def marginal(self, work: Work, f: Any) -> "Distribution":
+        """The law of `f`, a formula in the variables or a function of the state."""
+        return self._marginal(work, f)
+
+    def subs(self, mapping: Mapping[Any, Any]) -> "Distribution":
+        """The law at other parameters. It is derived anew, so degenerate values come out right."""
+        values = Vocabulary(self._setting.parameters).values(mapping, owner="This distribution")
+        assert self._origin is not None
+        owner, method, args, kwargs = self._origin
+        law: Distribution = repeated(
+            owner.subs(values), method, _put_in(args, values), _put_in(kwargs, values)
+        )
+        return law
+
+    # A kind of law overrides what it can derive.
+
+    def _unknown(self, what: str) -> NoReturn:
+        raise NoClosedFormError(f"The {what} of {text(self._subject)} cannot be derived.")
+
+    def _expect(self, work: Work, f: Function, *, transform: bool = False) -> Expr:
+        """E[f(X)]. A `transform` is taken inside its region of convergence."""
+        self._unknown("whole law")
+
+    def _pmf(self, work: Work, k: Any) -> Expr:
+        self._unknown("probability mass function")
+
+    def _pdf(self, work: Work, t: Expr) -> Expr:
+        self._unknown("density")
+
+    def _cdf(self, work: Work, x: Expr) -> Expr:
+        self._unknown("distribution function")
+
+    def _sf(self, work: Work, x: Expr) -> Expr:
+        self._unknown("survival function")
+
+    def _pgf(self, work: Work, z: Expr) -> Expr:
+        return self._expect(work, lambda x: z**x, transform=bool(z.free_symbols))
+
+    def _lst(self, work: Work, s: Expr) -> Expr:
+        return self._expect(work, lambda x: exp(-s * x), transform=bool(s.free_symbols))
+
+    def _moment(self, work: Work, order: Expr) -> Expr:
+        return self._expect(work, lambda x: x**order)
+
+    def _probability(self, work: Work, event: Any) -> Expr:
+        self._unknown("whole law")
+
+    def _expectation(self, work: Work, f: Any) -> Expr:
+        self._unknown("whole law")
+
+    def _marginal(self, work: Work, f: Any) -> "Distribution":
+        self._unknown("whole law")
+
+    def _variance(self, work: Work) -> Expr:
+        first, second = (self._moment(work, S(order)) for order in (1, 2))
+        result = tidy(second - _where_finite(first) ** 2, self._setting.facts)
+        x = self._subject
+        work.known[Variance(x)] = result
+        if _where_finite(first) == first:
+            sides = Variance(x), Mean(x**2) - Mean(x) ** 2, result
+            work.add(lambda: step("The variance follows:", equal(*sides)))
+        return result
+
+
+def _where_finite(mean: Expr) -> Expr:
+    """An infinite mean goes with an infinite second moment, which alone then decides."""
+    if isinstance(mean, Piecewise):
+        return Piecewise(*((_where_finite(value), test) for value, test in mean.args))
+    return S.Zero if mean is S.Infinity else mean
+
+
+def _put_in(argument: Any, values: Mapping[Basic, Basic]) -> Any:
+    if isinstance(argument, Basic):
+        return instantiated(argument, values)
+    if isinstance(argument, Mapping):
+        return {key: _put_in(value, values) for key, value in argument.items()}
+    if type(argument) in (tuple, list):
+        return type(argument)(_put_in(item, values) for item in argument)
+    return argument
