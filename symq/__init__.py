@@ -1,1 +1,48 @@
+"""Derive results for Markov chains and queues, with the working and its LaTeX."""
+
+from symq.chains.chain import CTMC, DTMC
+from symq.chains.rules import Rule
+from symq.derivation.derivation import Derivation, derive
+from symq.derivation.equations import Equations
+from symq.derivation.verdict import Verdict
+from symq.distributions.base import Distribution
+from symq.errors import (
+    ModelError,
+    NoClosedFormError,
+    NoSolutionError,
+    NotUniqueError,
+    ParseError,
+    SymqError,
+    TooLargeError,
+    UnstableError,
+)
+from symq.notation.display import init_printing, latex
+from symq.notation.reader import parse
+from symq.notation.values import evaluate, subs
+from symq.queues.queue import Queue
+
 __version__ = "0.1.0"
+__all__ = [
+    "CTMC",
+    "DTMC",
+    "Derivation",
+    "Distribution",
+    "Equations",
+    "ModelError",
+    "NoClosedFormError",
+    "NoSolutionError",
+    "NotUniqueError",
+    "ParseError",
+    "Queue",
+    "Rule",
+    "SymqError",
+    "TooLargeError",
+    "UnstableError",
+    "Verdict",
+    "derive",
+    "evaluate",
+    "init_printing",
+    "latex",
+    "parse",
+    "subs",
+]

@@ -10,6 +10,7 @@ from sympy import (
     S,
     Symbol,
     expand_power_base,
+    factorial,
 )
 from sympy.core.relational import Relational
 
@@ -62,13 +63,18 @@ class _Abbreviator:
             return self._relation(expr)
         if isinstance(expr, Expr) and _is_rational(expr):
             return self._rational(expr)
-        if expr.is_Mul or expr.is_Add:
+        if expr.is_Mul:
+            return shortest(map(self._product, dict.fromkeys((expr.args, _without_offsets(expr)))))
+        if expr.is_Add:
             rational = [arg for arg in expr.args if _is_rational(arg)]
             others = [self.rewrite(arg) for arg in expr.args if arg not in rational]
-            if expr.is_Add:
-                return Add(self._rational(Add(*rational)), *others)
-            return product([self._rational(product(rational)), *others])
+            return Add(self._rational(Add(*rational)), *others)
         return expr.func(*map(self.rewrite, expr.args))
+
+    def _product(self, factors: tuple[Expr, ...]) -> Expr:
+        rational = [x for x in factors if _is_rational(x)]
+        others = [self.rewrite(x) for x in factors if x not in rational]
+        return product([self._rational(product(rational)), *others])
 
     def _rational(self, expr: Expr) -> Expr:
         if not expr.has(*self.symbols):
@@ -88,6 +94,23 @@ class _Abbreviator:
                     symmetric = relation.rel_op in ("==", "!=")
                     return relation.func(*((name, S.One) if symmetric else sides), evaluate=False)
         return relation.func(*map(self.rewrite, relation.args), evaluate=False)
+
+
+def _without_offsets(term: Expr) -> tuple[Expr, ...]:
+    """The factors, with ``(c - 1)!`` as ``c!/c`` and ``x**(c + 1)`` as ``x * x**c``.
+
+    That lets ``a**c/((c - 1)! (c - a))`` become ``a**c/(c! (1 - rho))``.
+    """
+    found: list[Expr] = []
+    for factor in term.args:
+        base, power = factor.as_base_exp()
+        if isinstance(base, factorial) and base.args[0].as_coeff_Add()[0] == -1:
+            found += [factorial(base.args[0] + 1) ** power, (base.args[0] + 1) ** -power]
+        elif factor.is_Pow and power.is_Add and (offset := power.as_coeff_Add()[0]) in (1, -1):
+            found += [base ** (power - offset), base**offset]
+        else:
+            found.append(factor)
+    return tuple(found)
 
 
 def _integers(facts: Facts) -> set[Symbol]:

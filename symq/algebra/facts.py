@@ -71,7 +71,9 @@ class Facts:
 
     def joined(self, other: "Facts") -> "Facts":
         """What both sets of facts know."""
-        merged = Facts(self.conditions, self.integers | other.integers, self.variables | other.variables)
+        merged = Facts(
+            self.conditions, self.integers | other.integers, self.variables | other.variables
+        )
         return merged.given(*other.conditions)
 
     def counting(self, symbols: Iterable[Symbol]) -> "Facts":

@@ -112,7 +112,11 @@ def _renamings(expr: Expr, facts: Facts) -> Iterator[tuple[Expr, _Restore]]:
             closed = {g: g for g in generators if not (g.is_Symbol or g.is_Pow)}
             renamed = expr.xreplace(closed | {free[0]: x * free[0] / base})
             yield renamed, lambda form, x=x, base=base: _replaced(form, x, base)  # type: ignore[misc]
-    yield expr, lambda form: form
+    yield expr, _as_it_is
+
+
+def _as_it_is(form: Expr) -> Expr:
+    return form
 
 
 def _replaced(form: Expr, x: Dummy, base: Expr) -> Expr:
@@ -124,7 +128,9 @@ def _forms(expr: Expr, restore: _Restore, facts: Facts) -> Iterator[tuple[int, E
     ring, top, bottom = as_quotient(expr)
 
     def finished(terms: list[Expr]) -> tuple[int, Expr]:
-        return size(Add(*terms)), Add(*(oriented(restore(term), facts) for term in terms))
+        # A form in the ratio that has the power is worth a little more ink.
+        ink = size(Add(*terms)) + 3 * (restore is _as_it_is)
+        return ink, Add(*(oriented(restore(term), facts) for term in terms))
 
     yield finished([_product_form(ring, top, bottom)])
     if len(top) <= READABLE_TERMS:

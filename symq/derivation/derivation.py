@@ -87,7 +87,9 @@ def derive(method: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Derivati
     """
     result, work = recorded(method, *args, **kwargs)
     condition = all_of(work.conditions, unconditional(work.facts))
-    return Derivation(result, condition, dict(work.abbreviations), tuple(_finished(work)))
+    return Derivation(
+        result, condition, {**work.synonyms, **work.abbreviations}, tuple(_finished(work))
+    )
 
 
 def _notes(work: Work) -> Iterator[tuple[Work, Note]]:
@@ -117,7 +119,9 @@ def _finished(work: Work) -> Iterator[Step]:
         shown = [*step.sentence.formulas(), *step.equations, *step.ranges]
         if used := [name for name in fresh if any(expr.has(name) for expr in shown)]:
             meanings = joined((Sentence("{} = {}", x, fresh.pop(x)) for x in used), " and ")
-            step = replace(step, sentence=Sentence("With {}, ", meanings) + step.sentence.continued())
+            step = replace(
+                step, sentence=Sentence("With {}, ", meanings) + step.sentence.continued()
+            )
         yield replace(step, scope=Scope(facts, {**owner.known, **work.abbreviations}))
 
 

@@ -35,7 +35,9 @@ class Verdict(Displayable):
         if self.holds is not None:
             return self.holds
         if self.condition is None:
-            raise UndecidedError("It is not known whether this holds. Print the verdict to see why.")
+            raise UndecidedError(
+                "It is not known whether this holds. Print the verdict to see why."
+            )
         raise UndecidedError(
             f"This holds exactly when {text(self.condition)}, so it is neither true nor false. "
             "Read .condition, or give the parameters values."

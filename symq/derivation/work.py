@@ -45,6 +45,7 @@ class Work:
         self.facts = Facts()
         self.conditions: list[Boolean] = []
         self.abbreviations: Mapping[Symbol, Expr] = {}
+        self.synonyms: Mapping[Symbol, Expr] = {}  # defined for the reader, but not used in steps
         # The call's arguments as they were read: unlike text and lambdas, `subs` and pickle can
         # handle these.
         self.arguments: tuple[Any, ...] | None = None
@@ -70,6 +71,7 @@ class Work:
         self.assume(other.facts)
         self.require(And(*other.conditions))
         self.abbreviations = other.abbreviations or self.abbreviations
+        self.synonyms = other.synonyms or self.synonyms
 
     def presented(
         self, lines: Iterable[Sentence], condition: Boolean, *, aliases: bool = True

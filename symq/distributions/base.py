@@ -12,7 +12,7 @@ from symq.derivation.equations import equal
 from symq.derivation.step import step
 from symq.derivation.work import Derived, Work, derivable, repeated
 from symq.distributions.setting import Setting
-from symq.errors import ModelError, NoClosedFormError
+from symq.errors import ModelError, NoClosedFormError, UnstableError
 from symq.notation.display import text
 from symq.notation.inputs import Vocabulary
 from symq.notation.quantities import Mean, Variance
@@ -118,9 +118,13 @@ class Distribution(Derived):
         values = Vocabulary(self._setting.parameters).values(mapping, owner="This distribution")
         assert self._origin is not None
         owner, method, args, kwargs = self._origin
-        law: Distribution = repeated(
-            owner.subs(values), method, _put_in(args, values), _put_in(kwargs, values)
-        )
+        arguments = _put_in(args, values), _put_in(kwargs, values)
+        try:
+            law: Distribution = repeated(owner.subs(values), method, *arguments)
+        except UnstableError as error:
+            needed = self.condition
+            hint = "" if needed is S.true else f" The law exists for {text(needed)}."
+            raise UnstableError(f"{error}{hint}", needed if hint else error.condition) from None
         return law
 
     # A kind of law overrides what it can derive.

@@ -1,10 +1,11 @@
 """A law on a range of integers, given by a formula on each part of the range."""
 
+from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sympy import And, Eq, Expr, ImmutableMatrix, IndexedBase, Le, S, Sum, Symbol, floor
+from sympy import Add, And, Eq, Expr, ImmutableMatrix, IndexedBase, Le, S, Sum, Symbol, floor
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.cases import Case, Piece, piecewise, resolved
@@ -16,7 +17,7 @@ from symq.algebra.substitution import UNDEFINED, instantiated
 from symq.algebra.tidy import BULKY, product, tidy, tidy_ratio
 from symq.derivation.equations import Equation, equal
 from symq.derivation.step import Step, step
-from symq.derivation.work import Work, derivable
+from symq.derivation.work import Alias, Work, derivable
 from symq.distributions.base import Distribution, Function
 from symq.distributions.finite import FiniteLaw
 from symq.distributions.setting import Setting, indicator, is_function
@@ -38,6 +39,14 @@ class Profile:
     anchor: Expr
     total: Expr
 
+    @classmethod
+    def of(
+        cls, segments: Sequence[Piece[Expr]], anchor: Expr, n: Symbol, facts: Facts
+    ) -> "Profile":
+        each = [tidy(total([piece], n, facts), facts) for piece in segments]
+        whole = Add(*each)
+        return cls(tuple(segments), anchor, whole if whole.has(*BULKY) else tidy(whole, facts))
+
     @property
     def is_long(self) -> bool:
         """Whether the total is better named than repeated."""
@@ -47,8 +56,9 @@ class Profile:
 class Counting(Distribution):
     """What the laws of numbers share that come from a sum over a range."""
 
+    @abstractmethod
     def _sum(self, work: Work, f: Function, name: Expr, *, transform: bool = False) -> Expr:
-        raise NoClosedFormError("This law has no weights to sum.")
+        """The mean of `f`, which the steps call `name`."""
 
     def _support(self, x: Expr) -> Boolean:
         return S.true
@@ -192,7 +202,9 @@ class CountLaw(Counting):
         if point != self._n:
             inside = self._support(point) if self._setting.foreign(point) else S.true
             work.assume(Facts(variables=frozenset(self._setting.foreign(point))))
-            work.add(lambda: step("In particular,", equal(self._names[point], result, where=inside)))
+            work.add(
+                lambda: step("In particular,", equal(self._names[point], result, where=inside))
+            )
         return result
 
     def _sum(self, work: Work, f: Function, name: Expr, *, transform: bool = False) -> Expr:
@@ -226,39 +238,51 @@ class CountLaw(Counting):
 
         def shown() -> Step:
             equations: list[Equation] = []
-            for case in found:
+            seen: set[Expr] = set()
+            for case in reversed(found):
                 result, terms, anchor = case.value
-                plain = _over_states(factor, n, self._span, case.facts, self._names)
-                weighted = product([self._names[anchor], written(terms, n)])
-                middle = [plain, weighted] if plain.has(Sum) and result.is_finite is not False else [plain]
-                equations += equal(name, *middle, result, where=And(*case.conditions))
+                sides = [_over_states(factor, n, self._span, case.facts, self._names)]
+                if sides[0].has(Sum) and result.is_finite is not False:
+                    sides.append(product([self._names[anchor], written(terms, n)]))
+                fresh = [side for side in sides if side not in seen]
+                seen.update(sides)
+                equations += equal(name, *fresh, result, where=And(*case.conditions))
             return step("Summing over the states gives", equations)
 
         work.add(shown)
         return [replace(case, value=case.value[0]) for case in found]
 
-    def _statement(self) -> Iterator[Equation]:
-        """The probability of each state, through that of the anchor if the total is long."""
-        for case in self._cases:
+    def _statement(self, *, weights: bool = True) -> Iterator[Equation]:
+        """The probability of each state. With a long total: the `weights`, and the anchor's."""
+        for case in reversed(self._cases):
             profile, facts = case.value, case.facts
             unit = self._names[profile.anchor]
-            for piece in profile.segments:
+            for piece in profile.segments if weights or not profile.is_long else ():
                 inside = [between(piece.low, self._n, piece.high), *case.conditions]
                 where, pinned = described(inside, [self._n], facts.ranging(self._n))
                 weight = facts.settle(instantiated(piece.value, pinned))
                 if profile.is_long:
                     value = product([unit, weight])
                 else:
-                    value = tidy(weight / profile.total, facts.ranging(self._n, piece.low, piece.high))
+                    value = tidy(
+                        weight / profile.total, facts.ranging(self._n, piece.low, piece.high)
+                    )
                 where = And(*case.conditions) if pinned else where
                 yield from equal(self._names[pinned.get(self._n, self._n)], value, where=where)
             if profile.is_long:
                 yield from equal(unit, 1 / profile.total, where=And(*case.conditions))
 
+    def _aliases(self) -> list[Alias]:
+        """A long total is written as one over the probability of the anchor."""
+        long = (case.value for case in self._cases if case.value.is_long)
+        return [Alias(profile.total, 1 / self._names[profile.anchor]) for profile in long]
+
     def _lines(self) -> Sequence[Sentence]:
         work = self._work or Work()
         lines = [line for equation in self._statement() for line in equation._lines()]
-        if (self._span[0], self._span[1]) != _extent(self._cases[0].value) and len(self._cases) == 1:
+        if (self._span[0], self._span[1]) != _extent(self._cases[0].value) and len(
+            self._cases
+        ) == 1:
             lines.append(Sentence("and 0 in the other states"))
         return work.presented(lines, self._condition, aliases=False)
 

@@ -27,7 +27,9 @@ _MOST_SHOWN = 16
 class FiniteLaw(Distribution):
     """A law on finitely many states. `names` gives the symbol for the probability of a state."""
 
-    def __init__(self, subject: Symbol, states: States, weights: Weights, names: Any = None) -> None:
+    def __init__(
+        self, subject: Symbol, states: States, weights: Weights, names: Any = None
+    ) -> None:
         super().__init__(subject, states.setting)
         self._states, self._weights, self._names = states, weights, names
 
@@ -144,7 +146,9 @@ class FiniteLaw(Distribution):
         facts, name = self._setting.facts, self._setting.unused("G", "C", "Z")
         total = self._weights.long_total(facts)
         entries = (
-            self._entry(i) if total is None else product([self._weights.over_total(i, facts), 1 / name])
+            self._entry(i)
+            if total is None
+            else product([self._weights.over_total(i, facts), 1 / name])
             for i in range(min(most, len(self._states)))
         )
         return [e for i, x in enumerate(entries) for e in equal(self._name(i), x)], name, total

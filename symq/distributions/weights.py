@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import lcm
 
 from sympy import Add, Expr, Rational, S
 
+from symq.algebra.cases import Case, piecewise
 from symq.algebra.facts import Facts
 from symq.algebra.ring import Poly, Ring
 from symq.algebra.tidy import READABLE_TERMS, size, tidy, tidy_quotient
@@ -96,3 +97,15 @@ class Merged(Weights):
 
     def terms(self) -> int:
         return self.inner.terms()
+
+
+@dataclass(frozen=True)
+class Branches(Weights):
+    """Other probabilities for each case of the parameters."""
+
+    cases: Sequence[Case[Weights]]
+
+    def combined(self, coefficients: Mapping[int, Expr], facts: Facts) -> Expr:
+        return piecewise(
+            replace(c, value=c.value.combined(coefficients, c.facts)) for c in self.cases
+        )

@@ -47,6 +47,18 @@ class Range(Math):
 
 
 @dataclass(frozen=True)
+class Braces(Math):
+    """A set, with its members in the order given."""
+
+    members: "Sentence"
+
+    def printed(self, printer: Printer) -> str:
+        if isinstance(printer, LatexPrinter):
+            return rf"\{{{self.members.in_math()}\}}"
+        return f"{{{self.members}}}"
+
+
+@dataclass(frozen=True)
 class Grid(Math):
     """A matrix whose entries may be the dots ``⋯``, ``⋮`` and ``⋱``."""
 

@@ -151,7 +151,9 @@ class Printer(ABC):
     def atomic(self, expr: Expr) -> str:
         """`expr` as the base of a power or a factorial."""
         text = self.show(expr)
-        bare = expr.is_Symbol or isinstance(expr, Indexed | Quantity | Applied | AppliedUndef | Min | Max)
+        bare = expr.is_Symbol or isinstance(
+            expr, Indexed | Quantity | Applied | AppliedUndef | Min | Max
+        )
         return (
             text if bare or (expr.is_Atom and text.lstrip("\\").isalnum()) else self.bracket(text)
         )

@@ -1,0 +1,1 @@
+"""Markov chains in discrete and continuous time: their models, equations and solvers."""

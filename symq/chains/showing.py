@@ -1,0 +1,134 @@
+"""How a chain and its matrix look."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+from sympy import Expr, S
+
+from symq.algebra.cases import cases, decided, piecewise
+from symq.algebra.facts import Facts
+from symq.algebra.tidy import shortest, tidy
+from symq.chains.flows import Flow, changes
+from symq.chains.model import Model
+from symq.chains.rules import RuleSystem, State, one
+from symq.chains.table import Table
+from symq.errors import ModelError
+from symq.notation.display import Displayable, Grid, Range, Sentence, joined
+
+_WHOLE = 10
+_CORNER = 4
+
+
+def general_entry(
+    model: Model, source: State, target: State, facts: Facts, *, corner: bool = False
+) -> Expr:
+    """An entry of the generator or of the transition matrix, between states of a rule system."""
+    system = model.rules
+    assert system is not None
+
+    def entry(known: Facts) -> Expr:
+        if known.require(changes(source, target)):
+            return Flow(system, source, target, branching=corner).rate(known)
+        return int(model.discrete) - Flow(system, source, None, branching=corner).rate(known)
+
+    value = decided(piecewise(cases(entry, facts)), model.facts if corner else facts)
+    return shortest([value, tidy(value, facts)])
+
+
+def state_of(model: Model, state: Any) -> tuple[State, Facts]:
+    """A state of a rule system, and the facts with it inside the state space."""
+    system = model.rules
+    assert system is not None
+    point = model.setting.point(state, len(system.spans))
+    foreign = {x for part in point for x in model.setting.foreign(part)}
+    facts = replace(model.facts, variables=model.facts.variables | foreign)
+    inside = system.contains(point)
+    if facts.decide(inside) is False or any(x.is_integer is False for x in point):
+        region = Sentence("{}", Range(system.region))
+        raise ModelError(
+            f"There is no state {Sentence('{}', one(point))}. The states are {region}."
+        )
+    return point, facts.given(inside)
+
+
+@dataclass(frozen=True, repr=False)
+class Corner(Displayable):
+    """A matrix that is infinite or of symbolic size. ``matrix[i, j]`` takes two states."""
+
+    model: Model
+
+    def __getitem__(self, pair: tuple[Any, Any]) -> Expr:
+        (source, first), (target, second) = (state_of(self.model, state) for state in pair)
+        return general_entry(self.model, source, target, first.joined(second))
+
+    def _lines(self) -> Sequence[Sentence]:
+        system = self.model.rules
+        assert system is not None
+        # The corner is that of a chain with room to spare.
+        facts = self.model.facts
+        for size in sorted(system.sizes, key=str):
+            if facts.decide(size >= 3 * _CORNER) is None:
+                facts = facts.given(size >= 3 * _CORNER)
+        shown = _shown_states(system, facts)
+
+        def cell(i: State | None, j: State | None) -> Expr | str:
+            if i is None or j is None:
+                return "⋱" if i is j else "⋮" if i is None else "⋯"
+            return general_entry(self.model, i, j, facts, corner=True)
+
+        lines = [Sentence("{}", Grid(tuple(tuple(cell(i, j) for j in shown) for i in shown)))]
+        if len(system.spans) > 1 or system.spans[0][1] != 0:
+            names = (Sentence("…") if state is None else one(state) for state in shown)
+            lines.append(Sentence("on the states {}", joined(names)))
+        return lines
+
+
+def _shown_states(system: RuleSystem, facts: Facts) -> list[State | None]:
+    """The first states, with None for those left out."""
+    if len(system.spans) == 1 and system.where is S.true:
+        ((_, low, high),) = system.spans
+        if low is S.NegativeInfinity:
+            last = S.One if high is S.Infinity else high
+            return [None, *((last - k,) for k in (2, 1, 0)), *[None] * (high is S.Infinity)]
+        if high is S.Infinity:
+            return [*((low + k,) for k in range(_CORNER)), None]
+        return [*((low + k,) for k in range(_CORNER - 1)), None, (high - 1,), (high,)]
+    lows = [
+        S.Zero if low.is_infinite or low.has(*system.variables) else low
+        for _, low, _ in system.spans
+    ]
+    offsets = sorted(product(range(4 if len(lows) < 5 else 2), repeat=min(len(lows), 10)), key=sum)
+    points = (
+        tuple(low + k for low, k in zip(lows, (*x, *[0] * len(lows)), strict=False))
+        for x in offsets
+    )
+    return [*[point for point in points if facts.decide(system.contains(point))][:6], None]
+
+
+def model_lines(model: Model) -> list[Sentence]:
+    kind = "discrete" if model.discrete else "continuous"
+    if isinstance(model.source, Table):
+        lines = _table_lines(model.source, f"A {kind}-time chain on the states " + "{}")
+    else:
+        system, verb = model.source, "with probability" if model.discrete else "at rate"
+        space = Range(system.region) if system.region is not S.true else Sentence("the integers")
+        lines = [Sentence(f"A {kind}-time chain on " + "{}", space)]
+        lines += [move.sentence(system.variables, verb) for move in system.moves]
+    return lines if model.assumed is S.true else [*lines, Sentence("assuming {}", model.assumed)]
+
+
+def _table_lines(table: Table, heading: str) -> list[Sentence]:
+    shown: list[int | None] = list(range(len(table)))
+    if len(table) > _WHOLE:
+        shown = [*range(6), None]
+        heading += f" ({len(table):,} in all)"
+
+    def cell(i: int | None, j: int | None) -> Expr | str:
+        if i is None or j is None:
+            return "⋱" if i is j else "⋮" if i is None else "⋯"
+        return table.entry(i, j)
+
+    grid = Grid(tuple(tuple(cell(i, j) for j in shown) for i in shown))
+    return [Sentence(heading, joined(table.states.labels, most=_WHOLE)), Sentence("{}", grid)]

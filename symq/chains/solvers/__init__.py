@@ -1,0 +1,1 @@
+"""Stationary laws, one method a file."""

@@ -1,0 +1,1 @@
+"""Single stations: each builds a chain or applies a transform method."""

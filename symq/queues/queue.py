@@ -1,0 +1,198 @@
+"""One station with its servers and its waiting room."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+from sympy import And, Expr, S
+from sympy.logic.boolalg import Boolean
+
+from symq.algebra.tidy import product, shortest, tidy
+from symq.chains.chain import CTMC
+from symq.derivation.equations import equal
+from symq.derivation.step import step
+from symq.derivation.work import Work, derivable, without_results
+from symq.distributions.base import Distribution
+from symq.distributions.counts import CountLaw
+from symq.errors import ModelError, NoClosedFormError, UnstableError
+from symq.notation.display import Displayable, Range, Sentence
+from symq.queues.markovian import Markovian
+from symq.queues.spec import read_spec
+from symq.queues.summary import Summary
+from symq.queues.times import LittleTime
+
+
+class Queue(Displayable):
+    """A queue, in Kendall's notation or by keywords, which fill it in or must agree with it.
+
+    Parameters
+    ----------
+    kendall : such as "M/M/c/K" or, with a finite population, "M/M/1//N".
+    arrival : the arrival rate, by default lam; with a finite population, that of one idle source.
+    service : the rate of one server, by default mu.
+    servers, capacity, population : numbers, symbols or oo. The capacity includes those in service.
+    assuming : a condition on the parameters.
+
+    >>> Queue("M/M/2/3", arrival=1, service=1).blocking_probability()
+    1/11
+    """
+
+    def __init__(
+        self,
+        kendall: str | None = None,
+        *,
+        arrival: Any = None,
+        service: Any = None,
+        servers: Any = None,
+        capacity: Any = None,
+        population: Any = None,
+        discipline: str | None = None,
+        batch: Any = None,
+        vacation: Any = None,
+        assuming: Any = None,
+    ) -> None:
+        keywords = {"arrival": arrival, "service": service, "servers": servers}
+        keywords |= {"capacity": capacity, "population": population, "discipline": discipline}
+        keywords |= {"batch": batch, "vacation": vacation}
+        self._spec = read_spec(kendall, keywords, assuming)
+
+    @property
+    def _station(self) -> Markovian:
+        return Markovian(self._spec)
+
+    def subs(self, mapping: Mapping[Any, Any]) -> Self:
+        """The queue at other parameters, given by symbol or by name."""
+        queue = object.__new__(type(self))
+        queue._spec = self._spec.at(mapping)
+        return queue
+
+    def chain(self, at: str = "time") -> CTMC:
+        """The chain of the number in the system."""
+        if _moment(at) != "time":
+            raise NoClosedFormError(f'The law at={at!r} is system_size(at="{at}").')
+        return self._station.chain()
+
+    @derivable
+    def system_size(self, work: Work, *, at: str = "time") -> CountLaw:
+        """The number in the system: in "time", found at "arrival", or left at "departure"."""
+        station = self._station
+        if _moment(at) == "time":
+            return station.size_in_time(work)
+        if not station.arrivals_see_time_averages or (at == "departure" and station.can_block):
+            return station.size_seen(work, at)
+        law = work.use(self.system_size)
+        sentence = "By PASTA, arrivals find the system in this law."
+        if at == "departure":
+            sentence += " Each level is crossed as often up as down, so departures leave it so too."
+        work.add(step(sentence, theorem="PASTA"))
+        return law
+
+    @derivable
+    def queue_size(self, work: Work, *, at: str = "time") -> Distribution:
+        """The number waiting, without those in service."""
+        return self._station.waiting(work, self._size(work, at))
+
+    def _size(self, work: Work, at: str = "time") -> CountLaw:
+        return work.use(self.system_size) if at == "time" else work.use(self.system_size, at=at)
+
+    @derivable
+    def waiting_time(self, work: Work) -> Distribution:
+        """The time that an admitted customer waits before service."""
+        return LittleTime(
+            self._spec.setting.unused("W"), work.use(self.queue_size), self.throughput
+        )
+
+    @derivable
+    def sojourn_time(self, work: Work) -> Distribution:
+        """The time that an admitted customer stays, service included."""
+        return LittleTime(self._spec.setting.unused("T"), self._size(work), self.throughput)
+
+    @derivable
+    def blocking_probability(self, work: Work) -> Expr:
+        """The share of all arrivals that find no room."""
+        if not self._station.can_block:
+            self._size(Work())
+            work.add(step("There is room for every arrival."))
+            return S.Zero
+        found = self._size(work, "arrival")
+        work.add(step(Sentence("An arrival is lost if it finds {} customers.", self._spec.room)))
+        return work.use(found.pmf, self._spec.room)
+
+    @derivable
+    def delay_probability(self, work: Work) -> Expr:
+        """The share of all arrivals that are admitted and have to wait."""
+        found = self._size(work, "arrival")
+        work.add(step("An admitted arrival waits if it finds every server busy."))
+        return work.use(found.probability, self._station.delayed())
+
+    @derivable
+    def throughput(self, work: Work) -> Expr:
+        """The rate at which customers are admitted, and leave."""
+        return self._station.throughput(work, self._size(work))
+
+    @derivable
+    def utilization(self, work: Work) -> Expr:
+        """The share of time that a server is busy."""
+        spec, rate = self._spec, work.use(self.throughput)
+        name = spec.setting.unused("U")
+        if spec.servers is S.Infinity:
+            result = S.Zero
+        elif spec.service == 0:
+            result = tidy(
+                self._size(work).expectation(f"Min({self._station.n}, {spec.servers})")
+                / spec.servers,
+                work.facts,
+            )
+        else:
+            share = 1 / (spec.servers * spec.service)
+            result = shortest(
+                [tidy(rate * share, work.facts.given(*work.conditions)), product([rate, share])]
+            )
+        work.known[name] = result
+        sentence = "By Little's law for the servers, each is busy for the share"
+        work.add(step(sentence, equal(name, result), theorem="Little's law"))
+        return result
+
+    @derivable
+    def stability_condition(self, work: Work) -> Boolean:
+        """When there is a stationary law."""
+        try:
+            return self._size(work).condition
+        except UnstableError as error:
+            work.add(step(Sentence("{}", str(error))))
+            return S.false
+
+    @derivable
+    def summary(self, work: Work) -> Summary:
+        """The usual measures: a dict by their names, which displays as a table."""
+        size = self._size(work)
+        values = {
+            "probability of an empty system": work.use(size.pmf, 0),
+            "blocking probability": work.use(self.blocking_probability),
+            "delay probability": work.use(self.delay_probability),
+            "throughput": work.use(self.throughput),
+            "utilization": work.use(self.utilization),
+            "mean system size": work.use(size.mean),
+            "mean queue size": work.use(work.use(self.queue_size).mean),
+        }
+        if values["throughput"] != 0:
+            values["mean sojourn time"] = work.use(work.use(self.sojourn_time).mean)
+            values["mean waiting time"] = work.use(work.use(self.waiting_time).mean)
+        return Summary(self._lines()[0], values, size.condition)
+
+    def _lines(self) -> Sequence[Sentence]:
+        spec = self._spec
+        each = "" if spec.population is S.Infinity else " per idle source"
+        template = "{} with arrival rate {}" + each + " and service rate {}"
+        line = Sentence(template, spec.name(), spec.arrival, spec.service)
+        if conditions := spec.setting.facts.conditions:
+            line += Sentence(", assuming {}", Range(And(*conditions)))
+        return [line]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return without_results(self)
+
+
+def _moment(at: Any) -> str:
+    if at not in ("time", "arrival", "departure"):
+        raise ModelError(f'at is "time", "arrival" or "departure", not {at!r}.')
+    return str(at)
