@@ -16,7 +16,7 @@ from sympy.core.relational import Relational
 
 from symq.algebra.facts import Facts
 from symq.algebra.ring import as_quotient, cancelled
-from symq.algebra.tidy import product, shortest, size, tidy
+from symq.algebra.tidy import merged_powers, product, shortest, size, tidy
 
 
 def abbreviated(expr: Basic, definitions: Mapping[Symbol, Expr], facts: Facts) -> Basic:
@@ -74,14 +74,16 @@ class _Abbreviator:
     def _product(self, factors: tuple[Expr, ...]) -> Expr:
         rational = [x for x in factors if _is_rational(x)]
         others = [self.rewrite(x) for x in factors if x not in rational]
-        return product([self._rational(product(rational)), *others])
+        sign = S.NegativeOne if rational and rational[0].is_negative else S.One
+        return merged_powers(product([sign, self._rational(product([sign, *rational])), *others]))
 
     def _rational(self, expr: Expr) -> Expr:
         if not expr.has(*self.symbols):
             return expr
         literal = expr.xreplace(self.names)
         renamed = [tidy(expr.xreplace(change), self.facts) for change in self.changes]
-        return shortest([literal, *reversed(renamed)])
+        named = [x for x in reversed(renamed) if x.has(*self.names.values())]
+        return shortest([*named, literal] if literal == expr else [literal, *named])
 
     def _relation(self, relation: Relational) -> Relational:
         """``lam < c*mu`` becomes ``rho < 1``."""

@@ -37,29 +37,34 @@ from symq.errors import NoClosedFormError, TooLargeError
 
 T = TypeVar("T")
 U = TypeVar("U")
+T_co = TypeVar("T_co", covariant=True)
 
 MOST_CASES = 400
 BRANCHING = (Min, Max, Piecewise, Abs, Heaviside, KroneckerDelta)
 
 
 @dataclass(frozen=True)
-class Case(Generic[T]):
+class Case(Generic[T_co]):
     """A value that holds under `facts`, which include `conditions`.
 
     In a list of cases, the `tests` alone tell each case from the later ones.
     """
 
     facts: Facts
-    value: T
+    value: T_co
     conditions: tuple[Boolean, ...] = ()
     tests: tuple[Boolean, ...] = ()
 
-    def then(self, compute: Callable[[Facts, T], U]) -> "list[Case[U]]":
+    def then(self, compute: Callable[[Facts, T_co], U]) -> "list[Case[U]]":
         """Go on from this case, splitting it further where `compute` needs to."""
         return [
             Case(c.facts, c.value, self.conditions + c.conditions, self.tests + c.tests)
             for c in cases(lambda facts: compute(facts, self.value), self.facts)
         ]
+
+    def giving(self, value: U) -> "Case[U]":
+        """The same case with another value."""
+        return Case(self.facts, value, self.conditions, self.tests)
 
 
 def cases(compute: Callable[[Facts], T], facts: Facts) -> list[Case[T]]:

@@ -60,19 +60,23 @@ def _vanishes(expr: Expr, facts: Facts) -> bool:
 
 def normal_form(expr: Expr, facts: Facts) -> Expr:
     """`expr` over as few independent powers, factorials and products as can be found."""
-    expr = _pinned(facts.settle(expr), facts)
+    expr = pinned(facts.settle(expr), facts)
+    alike: dict[Expr, Expr] = {}  # sums that differ only in the name of their index
+    sums = sorted(expr.atoms(Sum), key=default_sort_key)
+    expr = expr.xreplace({node: alike.setdefault(node.as_dummy(), node) for node in sums})
     closed = {node: node for node in expr.atoms(Sum)}
     expr = _peeled(expr.xreplace(closed))
     plain = {f: _as_factorials(f) for f in expr.atoms(RisingFactorial, FallingFactorial, gamma)}
     expr = aligned(expr.xreplace(closed | plain))
-    expr = expr.xreplace(closed | {p: _split_power(p, facts) for p in expr.atoms(Pow)})
+    powers = (power for power in expr.atoms(Pow) if not power.exp.is_Integer)
+    expr = expr.xreplace(closed | {power: _split_power(power, facts) for power in powers})
     # A second pass sees what the first one's return to SymPy has merged, such as sqrt(x + 1)**2.
     ring, top, bottom = as_quotient(expr)
     roots = any(g.is_Pow and g.exp.is_number for g in ring.generators) or expr.has(S.ImaginaryUnit)
     return (cancelled(ring.expr(top)) if roots else ring.expr(top)) / ring.expr(bottom)
 
 
-def _pinned(expr: Expr, facts: Facts) -> Expr:
+def pinned(expr: Expr, facts: Facts) -> Expr:
     """Put in the value of each integer that two inequalities pin down."""
     for gap, strict in facts.bounds:
         gap = gap - 1 if strict else gap
@@ -110,7 +114,7 @@ def _peeled(expr: Expr) -> Expr:
 
 def _split_power(power: Pow, facts: Facts) -> Expr:
     """``(2*x/y)**n`` as ``2**n * x**n * y**-n``, where that is valid."""
-    if power.exp.is_Integer or power.base == 0:
+    if power.base == 0:
         return power
     number, parts = factors(power.base)
     whole = facts.is_integer(power.exp)
@@ -135,7 +139,7 @@ class Comparison:
 
 def compare(relation: Relational, facts: Facts) -> Comparison:
     """Test an equation or inequality for all values that the facts admit."""
-    if isinstance(relation, Eq) and not relation.has(Sum, S.Infinity):
+    if isinstance(relation, Eq) and not any(side.is_infinite for side in relation.args):
         if is_zero(relation.lhs - relation.rhs, facts):
             return Comparison(True, proved=True)
     elif relation.lhs == relation.rhs if isinstance(relation, Eq) else facts.decide(relation):

@@ -1,6 +1,7 @@
 """Sums of terms that branch, or that may diverge."""
 
 from collections.abc import Iterable
+from itertools import product
 
 from sympy import Add, Expr, S, Sum, Symbol
 from sympy.logic.boolalg import Boolean
@@ -8,6 +9,7 @@ from sympy.logic.boolalg import Boolean
 from symq.algebra.cases import Piece, pieces, resolved
 from symq.algebra.conditions import all_of
 from symq.algebra.facts import Facts
+from symq.algebra.products import fresh_index
 from symq.algebra.substitution import instantiated
 from symq.algebra.sums import split_terms, summed
 from symq.algebra.terms import convergence
@@ -82,3 +84,30 @@ def written(found: Iterable[Piece[Expr]], n: Symbol) -> Expr:
         else:
             terms.append(Sum(piece.value, (n, piece.low, piece.high)))
     return Add(*terms)
+
+
+def through_sums_of(expr: Expr, model: Expr) -> Expr:
+    """`expr` with each sum that is one in `model`, but for a few terms, written through that."""
+    changes = {}
+    for node, known in product(expr.atoms(Sum), model.atoms(Sum)):
+        (k, low, high), (index, first, last) = node.limits[-1], known.limits[-1]
+        before, after = first - low, S.Zero if high == last else high - last
+        near = all(gap.is_Integer and -_WRITTEN_OUT <= gap <= 0 for gap in (before, after))
+        scale = node.function.xreplace({k: index}) / known.function
+        if near and not scale.has(index):
+            missing = [first + i for i in range(-before)] + [last - i for i in range(-after)]
+            terms = (instantiated(known.function, {index: x}) for x in missing)
+            changes[node] = scale * (known - Add(*terms))
+    return expr.xreplace(changes)
+
+
+def kept_as_sums(found: Iterable[Piece[Expr]], n: Symbol, facts: Facts) -> Expr:
+    """The total, in which a piece without a closed sum stays the one plain sum that it is."""
+    parts = []
+    for piece in found:
+        value = total([piece], n, facts, generic=True)
+        if value.has(Sum):
+            k = fresh_index(piece.low, piece.value, piece.high)
+            value = Sum(instantiated(piece.value, {n: k}), (k, piece.low, piece.high))
+        parts.append(value)
+    return Add(*parts)

@@ -3,7 +3,24 @@
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations
 
-from sympy import Add, And, Basic, Dummy, Eq, Expr, Ge, Gt, Le, Lt, Max, Min, Ne, S, Symbol
+from sympy import (
+    Add,
+    And,
+    Basic,
+    Dummy,
+    Eq,
+    Expr,
+    Ge,
+    Gt,
+    Le,
+    Lt,
+    Max,
+    Min,
+    Ne,
+    Piecewise,
+    S,
+    Symbol,
+)
 from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
@@ -11,6 +28,7 @@ from symq.algebra.conditions import positive_when, sides
 from symq.algebra.facts import Facts
 from symq.algebra.ring import factors
 from symq.algebra.substitution import instantiated
+from symq.algebra.tidy import tidy
 
 
 def thresholds(expr: Basic, variables: Iterable[Symbol]) -> set[Symbol]:
@@ -155,3 +173,16 @@ def _at_worst(
     unbounded = side == 1 and not ends and not region.has(Eq, Ne)
     falls_for_ever = unbounded and expr.is_polynomial(x) and inside.is_positive(-step)
     return S.false if falls_for_ever else S.true
+
+
+def sharpened(expr: Expr, variables: Sequence[Symbol], facts: Facts) -> Expr:
+    """A `Piecewise` whose conditions say ``k = 0`` where they mean it, with that value put in."""
+    if not isinstance(expr, Piecewise):
+        return expr
+    signs = [Ge(x, 0, evaluate=False) for x in variables if x.is_nonnegative]
+    branches = []
+    for value, test in expr.args:
+        where, pinned = described([*signs, test], variables, facts)
+        where = And(*(x.func(*x.args) if x.is_Relational else x for x in And.make_args(where)))
+        branches.append((tidy(instantiated(value, pinned), facts) if pinned else value, where))
+    return Piecewise(*branches[:-1], (expr.args[-1][0], True))

@@ -36,7 +36,24 @@ def known_series(upper: list[Expr], lower: list[Expr], x: Expr, facts: Facts) ->
         start = lower[0] - 1
         if sorted(upper, key=lambda a: a != 1) == [1] + [start] * len(lower):
             return start ** len(lower) * zeta(len(lower), start)
-    return None
+    return _with_first_terms(upper, lower, x, facts)
+
+
+def _with_first_terms(upper: list[Expr], lower: list[Expr], x: Expr, facts: Facts) -> Expr | None:
+    """A series with 1 above and a whole number below is another one without its first terms."""
+    if 1 not in upper or not any(b.is_Integer and 2 <= b <= 24 for b in lower):
+        return None
+    above, below = [a - 1 for a in upper], [b - 1 for b in lower]
+    above.remove(S.Zero)
+    if not all(map(facts.sign, above)) or not all(map(facts.is_positive, below)):
+        return None
+    first_ratio = x * Mul(*above) / Mul(*below)
+    if 1 in below:
+        below.remove(S.One)
+    else:
+        above.append(S.One)
+    longer = known_series(above, below, x, facts)
+    return None if longer is None else (longer - 1) / first_ratio
 
 
 def _bessel(b: Expr, y: Expr) -> Expr:

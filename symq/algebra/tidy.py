@@ -62,7 +62,7 @@ def tidy(expr: Expr, facts: Facts) -> Expr:
     if expr.is_Atom:
         return expr
     if _has_outer_piecewise(expr):
-        return piecewise(cases(lambda known: _tidy_branch(expr, known), facts))
+        return piecewise(cases(lambda known: tidy(_branch(expr, known), known), facts))
     if expr.has(S.NaN, S.ComplexInfinity) or _is_infinite(expr):
         return expr
     # A sum in a denominator is a normalizing constant: multiplying it out only hides that.
@@ -83,13 +83,15 @@ def _has_outer_piecewise(expr: Expr) -> bool:
     return any(map(_has_outer_piecewise, expr.args)) if inside else isinstance(expr, Piecewise)
 
 
-def _tidy_branch(expr: Expr, facts: Facts) -> Expr:
+def _branch(expr: Expr, facts: Facts) -> Expr:
+    """`expr` in one case of its outer `Piecewise` parts."""
+
     def choose(node: Expr) -> Expr:
         if isinstance(node, Piecewise):
             return choose(next(v for v, test in node.args if facts.require(resolved(test, facts))))
         return node.func(*map(choose, node.args)) if _has_outer_piecewise(node) else node
 
-    return tidy(facts.settle(choose(expr)), facts)
+    return facts.settle(choose(expr))
 
 
 def _bulky_denominators(expr: Expr) -> list[Expr]:
@@ -104,12 +106,14 @@ def _renamings(expr: Expr, facts: Facts) -> Iterator[tuple[Expr, _Restore]]:
     """`expr` itself, and with a symbol for the base x of a power, so that x * x**n can merge."""
     generators = Ring([expr]).generators
     powers = [g for g in generators if g.is_Pow and not g.exp.is_number]
-    for base in sorted({power.base for power in powers if power.base.is_Mul}, key=default_sort_key):
+    bases = {power.base for power in powers if power.base.is_Mul}
+    for base in sorted(bases, key=default_sort_key, reverse=True):
         fixed = set().union(*(power.exp.free_symbols for power in powers))
         free = [f for f in base.args if f.is_Symbol and f not in fixed and not (base / f).has(f)]
         if free and not facts.is_integer(free[0]):
             x = Dummy(positive=True)
             closed = {g: g for g in generators if not (g.is_Symbol or g.is_Pow)}
+            closed |= {x: x for x in expr.atoms(Pow) if _is_special(x) and x.base != base}
             renamed = expr.xreplace(closed | {free[0]: x * free[0] / base})
             yield renamed, lambda form, x=x, base=base: _replaced(form, x, base)  # type: ignore[misc]
     yield expr, _as_it_is
@@ -130,7 +134,7 @@ def _forms(expr: Expr, restore: _Restore, facts: Facts) -> Iterator[tuple[int, E
     def finished(terms: list[Expr]) -> tuple[int, Expr]:
         # A form in the ratio that has the power is worth a little more ink.
         ink = size(Add(*terms)) + 3 * (restore is _as_it_is)
-        return ink, Add(*(oriented(restore(term), facts) for term in terms))
+        return ink, Add(*(oriented(restore(x), facts, alone=len(terms) == 1) for x in terms))
 
     yield finished([_product_form(ring, top, bottom)])
     if len(top) <= READABLE_TERMS:
@@ -171,7 +175,7 @@ def _product_form(ring: Ring, top: Poly, bottom: Poly) -> Expr:
     if top.is_zero():
         return S.Zero
     parts = _factor_list(ring, top) + [1 / part for part in _factor_list(ring, bottom)]
-    return _merge_powers(gathered(product(parts)))
+    return merged_powers(gathered(product(parts)))
 
 
 def _factor_list(ring: Ring, poly: Poly) -> list[Expr]:
@@ -186,7 +190,17 @@ def _factor_list(ring: Ring, poly: Poly) -> list[Expr]:
     split = [Rational(int(number)), *(_collected(ring, part) ** int(e) for part, e in parts)]
     if len(parts) == 1:
         return [outer, *split]
-    return [outer, *min(split, [_collected(ring, poly)], key=lambda form: sum(map(size, form)))]
+    # Factors say where the poles are, but 1 - x**2 and 1 + x + x**2 + x**3 are known by sight.
+    whole = _collected(ring, poly)
+    familiar = len(poly) == 2 or len(set(poly.coeffs())) == 1
+    return [
+        outer,
+        *(
+            [whole]
+            if (1 if familiar else 1.6) * size(whole) < sum(map(size, split)) + 3 * familiar
+            else split
+        ),
+    ]
 
 
 def _collected(ring: Ring, poly: Poly) -> Expr:
@@ -202,7 +216,7 @@ def _leading_positive(term: Expr) -> Expr:
     return oriented(term, Facts())
 
 
-def _merge_powers(term: Expr) -> Expr:
+def merged_powers(term: Expr) -> Expr:
     """Join ``x**n * x**m``, and take factors x into ``x**n`` where that is shorter."""
     exponents: dict[Expr, Expr] = {}
     rest = []
@@ -229,8 +243,11 @@ def _weight(term: Expr) -> int:
     return sum(size(b) * (abs(int(e)) if e.is_Integer and not b.is_number else 1) for b, e in parts)
 
 
-def oriented(term: Expr, facts: Facts) -> Expr:
-    """Turn each sum in a product so that it is positive, and failing that so that no sign leads."""
+def oriented(term: Expr, facts: Facts, *, alone: bool = True) -> Expr:
+    """Turn each sum in a product so that it is positive.
+
+    Failing that, a product that stands `alone` is turned so that no sign leads.
+    """
     sign = 1
     fixed: list[Expr] = []
     open_sums: list[Expr] = []
@@ -243,7 +260,7 @@ def oriented(term: Expr, facts: Facts) -> Expr:
         if known < 0 or (not known and _reads_backwards(base, facts)):
             base, sign = -base, sign * (-1) ** int(power % 2)
         (fixed if known or power % 2 == 0 else open_sums).append(base**power)
-    if open_sums and (sign * Mul(*fixed).as_coeff_Mul()[0]).is_negative:
+    if alone and open_sums and (sign * Mul(*fixed).as_coeff_Mul()[0]).is_negative:
         base, power = open_sums[0].as_base_exp()
         open_sums[0], sign = (-base) ** power, -sign
     return product([S(sign), *fixed, *open_sums])
@@ -278,7 +295,16 @@ def tidy_ratio(top: Expr, bottom: Expr, facts: Facts) -> Expr:
             if isinstance(generator, BULKY) or (symbolic_power and not bottom.has(*BULKY)):
                 for whole in _whole_parts(ring, upper, lower, generator):
                     rest = tidy(top - whole * bottom, facts)
-                    candidates.append(tidy(whole, facts) + tidy(rest / bottom, facts))
+                    rest = Add(
+                        *(
+                            oriented(x, facts, alone=False)
+                            for x in Add.make_args(tidy(rest / bottom, facts))
+                        )
+                    )
+                    whole = tidy(whole, facts)
+                    if whole != 0 and bottom.has(*BULKY):
+                        candidates.append(product([whole, 1 + tidy(rest / whole, facts)]))
+                    candidates.append(whole + rest)
     return shortest(candidates)
 
 
@@ -294,3 +320,17 @@ def _whole_parts(ring: Ring, top: Expr, bottom: Expr, generator: Expr) -> Iterat
             parts = lowest_terms(above * d, below * b)
             if not any(_is_special(g) for p in parts for g in Ring([ring.expr(p)]).generators):
                 yield ring.expr(parts[0]) / ring.expr(parts[1])
+
+
+def quotient(top: Expr, bottom: Expr, facts: Facts) -> Expr:
+    """`tidy` for the ratio of two results, in which a normalizing sum may cancel."""
+
+    def within(known: Facts) -> Expr:
+        above, below = (_branch(x, known) for x in (top, bottom))
+        forms = [tidy(above / below, known)]
+        if forms[0].has(*BULKY):
+            ring, upper, lower = as_quotient(aligned(above / below))
+            forms = [above / below, *forms, tidy_ratio(ring.expr(upper), ring.expr(lower), known)]
+        return shortest(forms)
+
+    return piecewise(cases(within, facts))

@@ -92,7 +92,10 @@ def families(system: RuleSystem, model: Model, kind: str) -> list[Equation]:
     if kind == "global":
         return _regions(_global(system, model.discrete), system.variables, system.region, model)
     found = _detailed(system, model) if kind == "detailed" else _cuts(system, model)
-    return list(dict.fromkeys(found))
+    once: dict[tuple[frozenset[Expr], Boolean], Equation] = {}
+    for record in found:
+        once.setdefault((frozenset(record.equation.args), record.where), record)
+    return list(once.values())
 
 
 def _global(system: RuleSystem, discrete: bool) -> Callable[[Facts], Sides]:
@@ -125,9 +128,9 @@ def _detailed(system: RuleSystem, model: Model) -> Iterator[Equation]:
         def sides(facts: Facts, there: State = there) -> Sides:
             if not facts.require(changes(here, there)):
                 return S.Zero, S.Zero
-            return Flow(system, here, there).weighted(facts), Flow(system, there, here).weighted(
-                facts
-            )
+            return Flow(system, here, there).weighted(facts), Flow(
+                system, there, here, ties_below=True
+            ).weighted(facts)
 
         region, indices = system.region & system.contains(there), here
         if move.over:
@@ -142,7 +145,7 @@ def _cuts(system: RuleSystem, model: Model) -> Iterator[Equation]:
 
         def sides(facts: Facts, x: Symbol = x, i: int = place) -> Sides:
             up = Flow(system, None, None, lambda a, b: And(a[i] <= x, x < b[i]))
-            down = Flow(system, None, None, lambda a, b: And(b[i] <= x, x < a[i]))
+            down = Flow(system, None, None, lambda a, b: And(b[i] <= x, x < a[i]), ties_below=True)
             return up.weighted(facts), down.weighted(facts)
 
         low = -S.Infinity if low.has(*system.variables) else low

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import product as all_points
 from typing import Any
 
-from sympy import Add, And, Basic, Eq, Expr, Indexed, Not, Or, S, Sum, Symbol
+from sympy import Add, And, Basic, Eq, Expr, Indexed, Not, Or, Piecewise, S, Sum, Symbol
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.cases import cases, resolved
@@ -21,7 +22,7 @@ from symq.chains.flows import total_rate
 from symq.chains.line import line_of
 from symq.chains.measure import Measure
 from symq.chains.model import Model
-from symq.chains.rules import RuleSystem, one
+from symq.chains.rules import RuleSystem, Span, one
 from symq.chains.solvers import birth_death
 from symq.derivation.equations import Equation, equal
 from symq.derivation.step import step
@@ -58,7 +59,7 @@ def _on_table(
     if up_to_constant:
         findings.append((~_when_zero(Add(*values), facts), Equation(mass > 0)))
     else:
-        findings.append((_when_zero(Add(*values) - 1, facts), *equal(mass, S.One)))
+        findings.append((_when_zero(Add(*values) - 1, facts), equal(mass, S.One)[0]))
     signs = ((name, x) for name, x in known.items() if facts.is_positive(-x))
     findings += [(S.false, Equation(name >= 0)) for name, _ in signs]
     work.known.update(known)
@@ -108,7 +109,7 @@ def _on_rules(
     if all(condition is not S.false for condition, _ in findings):
         known = facts.given(*(c for c, _ in findings if c is not None))
         if not up_to_constant:
-            findings.append(_family(*equal(mass, S.One), put_in, variables, known, system))
+            findings.append(_family(equal(mass, S.One)[0], put_in, variables, known, system))
         findings += _explosion(model, system, formula, known)
     work.known[PI] = lambda *state: system.at(formula, state)
     work.require(finite if notes else S.true)
@@ -124,29 +125,31 @@ def _over_states(term: Expr, system: RuleSystem) -> Expr:
 
 def _finite_when(formula: Expr, system: RuleSystem, facts: Facts) -> Boolean:
     """When the sum is finite, in so far as each variable alone decides that."""
-    conditions = []
-    for x, low, high in system.spans:
-        if S.Infinity in (high, -low) and not system.where.has(x):
-            others = system.inside(facts)
-            found = cases(
-                lambda f, x=x, a=low, b=high: summable(unbranched(formula, x, a, b, f), x, f),
-                others,
-            )
-            conditions += [c.value for c in found if not c.value.has(*system.variables)]
-    return all_of(conditions, facts)
+
+    def along(span: Span, known: Facts) -> Boolean:
+        return summable(unbranched(formula, *span, known), span[0], known)
+
+    unbounded = (
+        x for x in system.spans if (x[2] - x[1]).is_infinite and not system.where.has(x[0])
+    )
+    found = (
+        case.value for x in unbounded for case in cases(partial(along, x), system.inside(facts))
+    )
+    return all_of((x for x in found if not x.has(*system.variables)), facts)
 
 
 def _closed(expr: Expr, facts: Facts, inside: Boolean = S.true) -> Expr:
     """`expr` with its sums worked out, over the terms for which `inside` holds."""
+    expr = resolved(expr, facts) if isinstance(expr, Piecewise) else expr
     if isinstance(expr, Sum):
         *inner, (x, low, high) = expr.limits
         term = Sum(expr.function, *inner) if inner else expr.function
         low, high = resolved(low, facts), resolved(high, facts)
-        if isinstance(term, Sum):
+        if inner:
             term = _closed(term, facts.ranging(x, low, high), inside)
         elif inside is not S.true:
             term = term * indicator(inside)
-        return total(unbranched(term, x, low, high, facts), x, facts)
+        return total(unbranched(term, x, low, high, facts), x, facts, generic=True)
     if expr.is_Add or expr.is_Mul:
         return expr.func(*(_closed(arg, facts, inside) for arg in expr.args))
     return resolved(expr, facts)
@@ -163,6 +166,8 @@ def _family(
     gap, inside = put_in(_gap(record)), system.where if system else S.true
 
     def vanishes(known: Facts) -> bool:
+        if known.given(record.where).impossible():
+            return True
         found = cases(lambda f: is_zero(_closed(gap, f, inside), f), known.given(record.where))
         return all(case.value for case in found)
 
@@ -173,27 +178,22 @@ def _family(
         needed = []
         for point in _first_points(record.where, variables, facts):
             there = instantiated(record.where, point)
-            for case in cases(
-                lambda f, p=point: _closed(instantiated(gap, p), f, inside), facts.given(there)
-            ):
+            closed = partial(_closed, instantiated(gap, point), inside=inside)
+            for case in cases(closed, facts.given(there)):
                 absent = Not(all_of([there, *case.conditions], facts))
                 needed.append(Or(absent, _when_zero(case.value, case.facts)))
-        condition = all_of(needed, facts)
+        ways = Or.make_args(all_of(needed, facts))
+        condition = Or(*(way for way in ways if not facts.given(way).settle(gap).has(*UNDEFINED)))
         ways = Or.make_args(condition)
-        if condition is S.false or (
-            not condition.has(Sum) and all(vanishes(facts.given(way)) for way in ways)
-        ):
+        whole = not record.where.has(*variables) and not condition.has(Sum)
+        if condition is S.false or whole or all(vanishes(facts.given(way)) for way in ways):
             return condition, record
     except NoClosedFormError:
         pass
-    sampled = (
-        compare(Eq(gap, 0, evaluate=False), facts.given(record.where)) if inside is S.true else None
-    )
-    return (
-        S.false
-        if sampled and sampled.holds is False and not gap.free_symbols - set(variables)
-        else None
-    ), record
+    if inside is S.true and gap.free_symbols <= set(variables):
+        sampled = compare(Eq(gap, 0, evaluate=False), facts.given(record.where))
+        return S.false if sampled.holds is False else None, record
+    return None, record
 
 
 def _first_points(
@@ -213,11 +213,7 @@ def _first_points(
 
 def _explosion(model: Model, system: RuleSystem, formula: Expr, facts: Facts) -> list[Finding]:
     """A law that balances is stationary only if the chain does not explode."""
-    if (
-        model.discrete
-        or not system.region.has(*system.variables)
-        or all(not (high - low).has(S.Infinity) for _, low, high in system.spans)
-    ):
+    if model.discrete or not any((high - low).is_infinite for _, low, high in system.spans):
         return []
     variables = system.variables
     rates = [c.value for c in cases(lambda f: total_rate(system, f), system.inside(facts))]
@@ -268,6 +264,8 @@ def _concluded(
         left, right = (tidy(put_in(x), facts.given(record.where)) for x in record.equation.args)
         lines.append(Sentence("Its sides are {} and {}.", left, right))
     elif record.equation.has(S.Infinity) and record.equation.lhs.function.is_Mul:
-        lines.append(Sentence("So the chain may explode."))
+        lines.append(
+            Sentence("The balance equations hold, but that is not enough if the chain explodes.")
+        )
     work.add(step(joined(lines, " ")))
     return verdict(condition, record, *lines, *notes)

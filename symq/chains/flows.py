@@ -4,7 +4,7 @@ Each function raises `Undecided` where the answer depends on the region that the
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sympy import Add, And, Basic, Eq, Expr, Indexed, Ne, Or, S, Symbol, Tuple
 from sympy.logic.boolalg import Boolean
@@ -14,7 +14,7 @@ from symq.algebra.facts import Facts
 from symq.algebra.products import fresh_index
 from symq.algebra.ranges import joined_up, total, written
 from symq.algebra.substitution import instantiated
-from symq.algebra.tidy import product
+from symq.algebra.tidy import product, tidy
 from symq.chains.rules import Move, RuleSystem, Span, State
 from symq.errors import NoClosedFormError
 from symq.notation.display import text
@@ -44,6 +44,7 @@ class Flow:
     target: State | None
     crossing: Crossing = changes
     branching: bool = False  # whether Min and the like may stay in the rates
+    ties_below: bool = False
 
     def rate(self, facts: Facts) -> Expr:
         """The sum of their rates."""
@@ -65,7 +66,8 @@ class Flow:
         if move.over:
             values[move.over[0]] = spans[-1][0]
         target = tuple(instantiated(x, values) for x in move.target)
-        pins, solved = [], {}
+        pins = []
+        solved: dict[Symbol, Expr] = {}
         for new, wanted in zip(target, self.target or (), strict=False):
             gap = (new - wanted).xreplace(solved).expand()
             if (x := next((x for x, *_ in spans if gap.diff(x) in (1, -1)), None)) is not None:
@@ -125,14 +127,22 @@ class Flow:
         if not spans:
             if not facts.require(resolved(condition, facts)):
                 return S.Zero
-            return product([rate if self.branching else resolved(rate, facts), weight])
+            return product(
+                [
+                    rate if self.branching else resolved(rate, facts, ties_below=self.ties_below),
+                    weight,
+                ]
+            )
         (x, low, high), *rest = spans
         low, high = resolved(low, facts), resolved(high, facts)
         found = pieces(
             lambda f: self._summed(rest, condition, rate, weight, f), x, low, high, facts
         )
         terms = joined_up(piece for piece in found if piece.value != 0)
-        return total(terms, x, facts) if weight == 1 else Add(*(_written(p, x) for p in terms))
+        if any(name.has(x) for piece in terms for name in piece.value.atoms(Indexed)):
+            return Add(*(_written(piece, x) for piece in terms))
+        bare = (replace(piece, value=piece.value.xreplace({weight: S.One})) for piece in terms)
+        return product([tidy(total(bare, x, facts), facts), weight])
 
 
 def _written(piece: Piece[Expr], x: Symbol) -> Expr:

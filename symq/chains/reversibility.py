@@ -1,10 +1,10 @@
 """Kolmogorov's criterion, and the chain in reversed time."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
-from sympy import And, Eq, Expr, Mul, Or, Piecewise, S
+from sympy import And, Expr, Mul, Or, Piecewise, S
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.cases import Case, cases, decided, piecewise
@@ -20,7 +20,7 @@ from symq.chains.solvers.birth_death import measure
 from symq.chains.solvers.finite import class_weights, has_switches, settled
 from symq.chains.structure import closed_classes, path_to, reached
 from symq.chains.table import Labelled, Table, tabled
-from symq.derivation.equations import Equation, equal
+from symq.derivation.equations import equal
 from symq.derivation.step import step
 from symq.derivation.verdict import Verdict, verdict
 from symq.derivation.work import Work
@@ -49,10 +49,8 @@ class Cycle(Displayable):
 def table_reversibility(work: Work, table: Table, members: Sequence[int] | None = None) -> Verdict:
     """Whether positive weights on the states, or on `members`, balance every pair."""
     if has_switches(table):
-        found = cases(
-            lambda f: table_reversibility(Work(), settled(table, f), members), table.facts
-        )
-        return _combined(found, table.facts)
+        each = cases(lambda f: table_reversibility(Work(), settled(table, f), members), table.facts)
+        return _combined(each, table.facts)
     work.assume(table.facts)
     places = range(len(table)) if members is None else members
     for i, j in ((i, j) for i in places for j in table.rows[i] if i not in table.rows[j]):
@@ -137,8 +135,7 @@ def _steps_of_yes(
     if chords:
         yield step(_CRITERION, theorem="Kolmogorov's criterion")
         for cycle in (_cycle(table, _closed_by(i, j, before)) for i, j in chords[:6]):
-            both = Equation(Eq(cycle.forward, cycle.backward, evaluate=False))
-            yield step(Sentence("Around {} the products agree:", cycle.route()), [both])
+            yield step(Sentence("Around {} both products are {}.", cycle.route(), cycle.forward))
         if len(chords) > 6:
             yield step(f"So they do around the other {len(chords) - 6:,} cycles.")
     else:
@@ -182,13 +179,9 @@ def line_reversibility(work: Work, line: Line, setting: Setting) -> Verdict:
     found = cases(weights, setting.facts)
     if any(isinstance(case.value, Cycle) for case in found):
         verdicts = [
-            replace(
-                c,
-                value=_one_way(work, c.value.cycle, c.value)
-                if isinstance(c.value, Cycle)
-                else verdict(S.true, None),
-            )
-            for c in found
+            case.giving(_one_way(work, x.cycle, x) if isinstance(x, Cycle) else verdict(S.true, x))
+            for case in found
+            for x in [case.value]
         ]
         return _combined(verdicts, setting.facts)
     witness = Measure(piecewise(found), setting)

@@ -13,6 +13,7 @@ from symq.algebra.facts import Facts, between
 from symq.algebra.products import index_symbol
 from symq.algebra.regions import bounds_on, described, positive_throughout
 from symq.algebra.substitution import UNDEFINED, instantiated
+from symq.algebra.terms import convergence
 from symq.algebra.tidy import tidy
 from symq.chains.flows import total_rate
 from symq.chains.reading import setting_of
@@ -185,6 +186,15 @@ def _rate_demands(system: RuleSystem, move: Move, facts: Facts) -> Iterator[Bool
             hint = " End the range where it reaches 0, or write Max(..., 0)."
             raise ModelError(fault.format("negative") + "." + hint * value.has(*indices))
         yield demand
+        for k, low, _ in (
+            [move.over] if move.over and not bounds_on(move.over[0], 1, region, inside) else []
+        ):
+            finite = convergence(value, k, low, case.facts.given(demand))
+            if finite is S.false:
+                raise ModelError(
+                    f"The rates {text(move.rate)} have an infinite sum over {text(k)}."
+                )
+            yield S.true if finite.has(Sum, *indices) else finite
 
 
 def _has_pole(rate: Expr, region: Boolean, indices: list[Symbol], facts: Facts) -> bool:

@@ -9,6 +9,7 @@ from sympy import Expr, S
 
 from symq.algebra.cases import cases, decided, piecewise
 from symq.algebra.facts import Facts
+from symq.algebra.regions import sharpened
 from symq.algebra.tidy import shortest, tidy
 from symq.chains.flows import Flow, changes
 from symq.chains.model import Model
@@ -33,8 +34,11 @@ def general_entry(
             return Flow(system, source, target, branching=corner).rate(known)
         return int(model.discrete) - Flow(system, source, None, branching=corner).rate(known)
 
-    value = decided(piecewise(cases(entry, facts)), model.facts if corner else facts)
-    return shortest([value, tidy(value, facts)])
+    found = [
+        replace(c, value=shortest([c.value, tidy(c.value, c.facts)])) for c in cases(entry, facts)
+    ]
+    value = decided(piecewise(found), model.facts if corner else facts)
+    return sharpened(value, sorted(facts.variables, key=str), facts)
 
 
 def state_of(model: Model, state: Any) -> tuple[State, Facts]:

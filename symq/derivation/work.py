@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import wraps
 from typing import Any, Concatenate, NamedTuple, ParamSpec, Self, TypeVar
 
-from sympy import And, Basic, Expr, S, Symbol
+from sympy import And, Basic, Expr, Piecewise, S, Symbol
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.abbreviation import abbreviated
@@ -30,6 +30,7 @@ class Alias:
 
     expr: Expr
     name: Expr
+    where: Boolean = S.true
 
 
 Note = Step | Alias
@@ -73,20 +74,28 @@ class Work:
         self.abbreviations = other.abbreviations or self.abbreviations
         self.synonyms = other.synonyms or self.synonyms
 
+    def aliases(self) -> list[Alias]:
+        return list(dict.fromkeys(x for _, x in self.entries if isinstance(x, Alias)))
+
     def presented(
         self, lines: Iterable[Sentence], condition: Boolean, *, aliases: bool = True
     ) -> list[Sentence]:
         """A result for display: abbreviated as its steps are, with its condition and a legend."""
-        names = {x.expr: x.name for _, x in self.entries if aliases and isinstance(x, Alias)}
+        known = self.aliases() if aliases else []
+        names = {x.expr: x.name for x in known}
         facts = self.facts.given(*self.conditions)
 
         def shortened(expr: Basic) -> Basic:
             return abbreviated(expr, self.abbreviations, facts)
 
         shown = [line.rewritten(lambda expr: shortened(expr.xreplace(names))) for line in lines]
-        for expr, name in names.items():
+        for name in dict.fromkeys(names.values()):
             if any(x.has(1 / name) for line in shown for x in line.formulas()):
-                shown.append(Sentence("with {} = {}", 1 / name, shortened(1 / expr)))
+                *special, general = (x for x in known if x.name == name)
+                value = Piecewise(
+                    *((1 / x.expr, x.where) for x in special), (1 / general.expr, True)
+                )
+                shown.append(Sentence("with {} = {}", 1 / name, shortened(value)))
         notes = [Sentence("for {}", shortened(condition))] * (condition is not S.true)
         formulas = [expr for line in (*shown, *notes) for expr in line.formulas()]
         if used := [x for x in self.abbreviations.items() if any(e.has(x[0]) for e in formulas)]:

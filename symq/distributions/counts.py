@@ -5,16 +5,38 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sympy import Add, And, Eq, Expr, ImmutableMatrix, IndexedBase, Le, S, Sum, Symbol, floor
+from sympy import (
+    Add,
+    And,
+    Eq,
+    Expr,
+    ImmutableMatrix,
+    IndexedBase,
+    Le,
+    Piecewise,
+    Product,
+    S,
+    Sum,
+    Symbol,
+    floor,
+)
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.cases import Case, Piece, piecewise, resolved
+from symq.algebra.conditions import unconditional
 from symq.algebra.facts import Facts, between
 from symq.algebra.products import fresh_index
-from symq.algebra.ranges import total, total_or_infinity, unbranched, written
-from symq.algebra.regions import described, thresholds
+from symq.algebra.ranges import (
+    kept_as_sums,
+    through_sums_of,
+    total,
+    total_or_infinity,
+    unbranched,
+    written,
+)
+from symq.algebra.regions import described, sharpened, thresholds
 from symq.algebra.substitution import UNDEFINED, instantiated
-from symq.algebra.tidy import BULKY, product, tidy, tidy_ratio
+from symq.algebra.tidy import BULKY, product, size, tidy, tidy_ratio
 from symq.derivation.equations import Equation, equal
 from symq.derivation.step import Step, step
 from symq.derivation.work import Alias, Work, derivable
@@ -29,6 +51,7 @@ from symq.notation.names import default_symbol
 from symq.notation.quantities import Chance, Mean
 
 _MOST_LISTED = 100_000
+_SHORT_TOTAL = 16
 
 
 @dataclass(frozen=True)
@@ -44,13 +67,16 @@ class Profile:
         cls, segments: Sequence[Piece[Expr]], anchor: Expr, n: Symbol, facts: Facts
     ) -> "Profile":
         each = [tidy(total([piece], n, facts), facts) for piece in segments]
-        whole = Add(*each)
+        whole = Add(*(_with_factors_inside(part) for part in each))
         return cls(tuple(segments), anchor, whole if whole.has(*BULKY) else tidy(whole, facts))
 
     @property
     def is_long(self) -> bool:
         """Whether the total is better named than repeated."""
-        return bool(self.total.is_Add and self.total.has(*BULKY))
+        return bool(
+            self.total.has(*BULKY)
+            and (self.total.is_Add or self.total.has(Product) or size(self.total) > _SHORT_TOTAL)
+        )
 
 
 class Counting(Distribution):
@@ -230,7 +256,11 @@ class CountLaw(Counting):
                 top = total_or_infinity(terms, n, facts)
             if top.has(*UNDEFINED):
                 raise ModelError(f"{text(factor)} is undefined in one of the states.")
-            return tidy_ratio(top, profile.total, facts), terms, profile.anchor
+            result = tidy_ratio(through_sums_of(top, profile.total), profile.total, facts)
+            if top.has(Sum):
+                plain = kept_as_sums(terms, n, facts) / profile.total
+                result = min(result, plain, key=lambda form: _burden(form, profile.total))
+            return result, terms, profile.anchor
 
         found = self._each(average, work.facts)
         if transform:
@@ -254,12 +284,12 @@ class CountLaw(Counting):
 
     def _statement(self, *, weights: bool = True) -> Iterator[Equation]:
         """The probability of each state. With a long total: the `weights`, and the anchor's."""
-        for case in reversed(self._cases):
+        for case in self._stated_cases():
             profile, facts = case.value, case.facts
             unit = self._names[profile.anchor]
             for piece in profile.segments if weights or not profile.is_long else ():
                 inside = [between(piece.low, self._n, piece.high), *case.conditions]
-                where, pinned = described(inside, [self._n], facts.ranging(self._n))
+                where, pinned = described(inside, [self._n], unconditional(facts).ranging(self._n))
                 weight = facts.settle(instantiated(piece.value, pinned))
                 if profile.is_long:
                     value = product([unit, weight])
@@ -272,10 +302,21 @@ class CountLaw(Counting):
             if profile.is_long:
                 yield from equal(unit, 1 / profile.total, where=And(*case.conditions))
 
+    def _stated_cases(self) -> list[Case[Profile]]:
+        """The general case first; and only one, if a single formula serves them all."""
+        formulas = {self._at(self._n)} if len(self._cases) > 1 else set()
+        if formulas and not any(x.has(Piecewise, *BULKY) for x in formulas):
+            whole = Profile((Piece(*self._span, *formulas),), S.Zero, S.One)
+            return [Case(self._setting.facts, whole)]
+        return list(reversed(self._cases))
+
     def _aliases(self) -> list[Alias]:
         """A long total is written as one over the probability of the anchor."""
-        long = (case.value for case in self._cases if case.value.is_long)
-        return [Alias(profile.total, 1 / self._names[profile.anchor]) for profile in long]
+        return [
+            Alias(case.value.total, 1 / self._names[case.value.anchor], And(*case.tests))
+            for case in self._cases
+            if case.value.is_long
+        ]
 
     def _lines(self) -> Sequence[Sentence]:
         work = self._work or Work()
@@ -285,6 +326,20 @@ class CountLaw(Counting):
         ) == 1:
             lines.append(Sentence("and 0 in the other states"))
         return work.presented(lines, self._condition, aliases=False)
+
+
+def _with_factors_inside(term: Expr) -> Expr:
+    """``N! * Sum(x**k/(N - k)!)`` as one sum, which then stays whole in later formulas."""
+    sums = [x for x in term.args if isinstance(x, Sum)] if term.is_Mul else []
+    if len(sums) != 1:
+        return term
+    return Sum(term / sums[0] * sums[0].function, *sums[0].limits)
+
+
+def _burden(form: Expr, total: Expr) -> int:
+    """The size of a result. Its normalizing sum is known by now, but another sum is not."""
+    rest = form.xreplace({total: Symbol("G")})
+    return size(rest) + 8 * len(rest.atoms(Sum))
 
 
 def _extent(profile: Profile) -> tuple[Expr, Expr]:
@@ -320,8 +375,11 @@ class Image(Counting):
 
     def _pmf(self, work: Work, k: Any) -> Expr:
         (point,) = self._setting.point(k, 1)
-        work.assume(Facts(variables=frozenset(self._setting.foreign(point))))
-        return self._chance(work, lambda x: Eq(x, point))
+        free = sorted(self._setting.foreign(point), key=str)
+        known = Facts(variables=frozenset(free))
+        work.assume(known)
+        result = self._chance(work, lambda x: Eq(x, point))
+        return sharpened(result, free, self._setting.facts.joined(known))
 
     def _lines(self) -> Sequence[Sentence]:
         k = fresh_index(S.Zero, *(x for x in self._setting.parameters if isinstance(x, Symbol)))

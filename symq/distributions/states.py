@@ -95,7 +95,7 @@ class States:
             return [given.get(place, 0) for place in range(len(self))]
         if isinstance(f, tuple) and self.setting.variables and len(f) != len(self):
             return list(zip(*(self.images(part, what) for part in f), strict=True))
-        if isinstance(f, list | tuple | MatrixBase) or getattr(f, "ndim", 0):
+        if isinstance(f, list | tuple | MatrixBase) or hasattr(f, "ndim"):
             entries = list(f.flat if hasattr(f, "ndim") else f)
             if len(entries) != len(self):
                 raise ModelError(f"{what} has {len(entries)} entries for {len(self)} states.")
@@ -116,7 +116,7 @@ class States:
             return [expr] * len(self)
         if self.setting.variables:
             value = tabulated(expr, variables)
-            found = [value(x if isinstance(x, tuple) else (x,)) for x in self.labels]  # type: ignore[arg-type]
+            found = [value(x if isinstance(x, tuple) else (x,)) for x in self.labels]
         else:
             found = [instantiated(expr, dict.fromkeys(variables, x)) for x in self.numbers]
         for state, result in zip(self.labels, found, strict=True):

@@ -95,6 +95,13 @@ class Merged(Weights):
         spread = {place: c for group, c in coefficients.items() for place in self.groups[group]}
         return self.inner.combined(spread, facts)
 
+    def long_total(self, facts: Facts) -> Expr | None:
+        return self.inner.long_total(facts)
+
+    def over_total(self, place: int, facts: Facts) -> Expr:
+        parts = (self.inner.over_total(i, facts) for i in self.groups[place])
+        return tidy(Add(*parts), facts)
+
     def terms(self) -> int:
         return self.inner.terms()
 

@@ -142,7 +142,7 @@ class LatexPrinter(Printer):
                 return rf"\frac{{{self.fraction(weight)}}}{{{self._alone(total)}}}"
         # Unknowns, sums and powers of fractions stand beside the fraction, not on it.
         front = [x for x in above if isinstance(x, Indexed)]
-        back = [x for x in above if _stands_beside(x)]
+        back = [x for x in above if _stands_beside(x) and not any(y.has(Sum) for y in below)]
         with self._at_level(1):
             top = self._alone([x for x in above if x not in front + back])
             middle = rf"\frac{{{top}}}{{{self._alone(below)}}}"

@@ -21,6 +21,7 @@ from sympy import (
     Sum,
     Symbol,
     Tuple,
+    binomial,
     exp,
     factorial,
 )
@@ -152,7 +153,7 @@ class Printer(ABC):
         """`expr` as the base of a power or a factorial."""
         text = self.show(expr)
         bare = expr.is_Symbol or isinstance(
-            expr, Indexed | Quantity | Applied | AppliedUndef | Min | Max
+            expr, Indexed | Quantity | Applied | AppliedUndef | Min | Max | binomial
         )
         return (
             text if bare or (expr.is_Atom and text.lstrip("\\").isalnum()) else self.bracket(text)

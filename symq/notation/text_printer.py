@@ -75,6 +75,8 @@ class TextPrinter(Printer):
             weight = Fraction(False, above, [x for x in below if x not in total])
             return f"({self.fraction(weight)})/{self.factors(total, closed=True)}"
         if above and isinstance(above[-1], OPEN_ENDED):
+            if any(x.has(*OPEN_ENDED) for x in below):
+                return f"({self.factors(above)})/({self.factors(below)})"
             return f"({self.fraction(Fraction(False, above[:-1], below))}) {self.show(above[-1])}"
         bottom = self.factors(below, closed=len(below) == 1)
         return f"{self.factors(above)}/{self.bracket(bottom) if len(below) > 1 else bottom}"

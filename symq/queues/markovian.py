@@ -7,7 +7,7 @@ from sympy import And, Expr, IndexedBase, Max, Min, S, Symbol
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.products import index_symbol
-from symq.algebra.tidy import product, shortest, tidy
+from symq.algebra.tidy import product, quotient
 from symq.chains.chain import CTMC
 from symq.chains.line import line_of
 from symq.chains.solvers import birth_death
@@ -29,6 +29,11 @@ class Markovian:
     @cached_property
     def n(self) -> Symbol:
         return index_symbol(self.spec.setting.unused("n", "m", "j").name, S.Zero)
+
+    @property
+    def busy(self) -> Expr:
+        """The number of busy servers."""
+        return self.n if self.spec.servers is S.Infinity else Min(self.n, self.spec.servers)
 
     def chain(self, absent: int = 0, room: Expr | None = None) -> CTMC:
         """The chain of the number in the system, with `absent` sources taken away."""
@@ -118,22 +123,18 @@ class Markovian:
         return And(self.n >= self.spec.servers, self.n < self.spec.room if self.can_block else True)
 
     def throughput(self, work: Work, size: CountLaw) -> Expr:
-        spec, n, facts = self.spec, self.n, size._setting.facts
+        spec, facts = self.spec, size._setting.facts
         name = spec.setting.unused("lambda_e", "X")
         if spec.population is not S.Infinity:
-            busy = work.use(
-                size.expectation, Min(n, spec.servers) if spec.servers != S.Infinity else n
-            )
+            busy = work.use(size.expectation, self.busy)
             sentence = "Customers leave, and so enter, at the rate"
             formula = spec.service * Mean(Min(size._subject, spec.servers))
-            result = tidy(spec.service * busy, facts)
+            result = quotient(spec.service * busy, S.One, facts)
         elif self.can_block:
             full = work.use(size.pmf, spec.room)
             sentence = "Arrivals are admitted unless the system is full, so at the rate"
             formula = product([spec.arrival, 1 - PI[spec.room]])
-            result = shortest(
-                [tidy(spec.arrival * (1 - full), facts), product([spec.arrival, 1 - full])]
-            )
+            result = quotient(spec.arrival * (1 - full), S.One, facts)
         else:
             return spec.arrival
         work.known[name] = result

@@ -6,7 +6,7 @@ from typing import Any, Self
 from sympy import And, Expr, S
 from sympy.logic.boolalg import Boolean
 
-from symq.algebra.tidy import product, shortest, tidy
+from symq.algebra.tidy import product, quotient
 from symq.chains.chain import CTMC
 from symq.derivation.equations import equal
 from symq.derivation.step import step
@@ -15,9 +15,10 @@ from symq.distributions.base import Distribution
 from symq.distributions.counts import CountLaw
 from symq.errors import ModelError, NoClosedFormError, UnstableError
 from symq.notation.display import Displayable, Range, Sentence
+from symq.notation.quantities import PI
 from symq.queues.markovian import Markovian
 from symq.queues.spec import read_spec
-from symq.queues.summary import Summary
+from symq.queues.summary import Row, Summary
 from symq.queues.times import LittleTime
 
 
@@ -133,20 +134,13 @@ class Queue(Displayable):
     def utilization(self, work: Work) -> Expr:
         """The share of time that a server is busy."""
         spec, rate = self._spec, work.use(self.throughput)
-        name = spec.setting.unused("U")
+        name, facts = spec.setting.unused("U"), work.facts.given(*work.conditions)
         if spec.servers is S.Infinity:
             result = S.Zero
         elif spec.service == 0:
-            result = tidy(
-                self._size(work).expectation(f"Min({self._station.n}, {spec.servers})")
-                / spec.servers,
-                work.facts,
-            )
+            result = quotient(self._size(work).expectation(self._station.busy), spec.servers, facts)
         else:
-            share = 1 / (spec.servers * spec.service)
-            result = shortest(
-                [tidy(rate * share, work.facts.given(*work.conditions)), product([rate, share])]
-            )
+            result = quotient(rate, spec.servers * spec.service, facts)
         work.known[name] = result
         sentence = "By Little's law for the servers, each is busy for the share"
         work.add(step(sentence, equal(name, result), theorem="Little's law"))
@@ -165,19 +159,30 @@ class Queue(Displayable):
     def summary(self, work: Work) -> Summary:
         """The usual measures: a dict by their names, which displays as a table."""
         size = self._size(work)
-        values = {
-            "probability of an empty system": work.use(size.pmf, 0),
-            "blocking probability": work.use(self.blocking_probability),
-            "delay probability": work.use(self.delay_probability),
-            "throughput": work.use(self.throughput),
-            "utilization": work.use(self.utilization),
-            "mean system size": work.use(size.mean),
-            "mean queue size": work.use(work.use(self.queue_size).mean),
-        }
-        if values["throughput"] != 0:
-            values["mean sojourn time"] = work.use(work.use(self.sojourn_time).mean)
-            values["mean waiting time"] = work.use(work.use(self.waiting_time).mean)
-        return Summary(self._lines()[0], values, size.condition)
+        spec, name = self._spec, self._spec.setting.unused
+        lost, rate, number, waiting = name("B"), name("lambda_e"), name("L"), name("L_q")
+        admitted = product([spec.arrival, 1 - lost]) if spec.population is S.Infinity else None
+        rows = [
+            Row("probability of an empty system", PI[0], work.use(size.pmf, 0)),
+            Row("blocking probability", lost, work.use(self.blocking_probability)),
+            Row("delay probability", name("C"), work.use(self.delay_probability)),
+            Row("throughput", rate, work.use(self.throughput), admitted),
+            Row(
+                "utilization",
+                name("U"),
+                work.use(self.utilization),
+                rate / (spec.servers * spec.service),
+            ),
+            Row("mean queue size", waiting, work.use(work.use(self.queue_size).mean)),
+            Row("mean system size", number, work.use(size.mean), waiting + rate / spec.service),
+        ]
+        if rows[3].value != 0:
+            wait, stay = (
+                work.use(work.use(x).mean) for x in (self.waiting_time, self.sojourn_time)
+            )
+            rows.append(Row("mean waiting time", name("W_q"), wait, waiting / rate))
+            rows.append(Row("mean sojourn time", name("W"), stay, number / rate))
+        return Summary(self._lines()[0], rows, size.condition)
 
     def _lines(self) -> Sequence[Sentence]:
         spec = self._spec

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from sympy import Expr, Symbol
 
-from symq.algebra.tidy import product, shortest, tidy
+from symq.algebra.tidy import quotient
 from symq.derivation.equations import equal
 from symq.derivation.step import step
 from symq.derivation.work import Work
@@ -27,8 +27,8 @@ class LittleTime(Distribution):
         number, rate = work.use(self._count.mean), work.use(self._rate)
         if rate == 0:
             raise ModelError("No customer is admitted, so there are no times to average.")
-        result = shortest([tidy(number / rate, self._setting.facts), product([number, 1 / rate])])
-        name = work.known[Mean(self._subject)] = result
+        result = quotient(number, rate, self._setting.facts)
+        work.known[Mean(self._subject)] = result
         name = next((x for x, value in work.known.items() if x.is_Symbol and value == rate), rate)
         sides = Mean(self._subject), Mean(self._count._subject) / name, result
         work.add(step("By Little's law,", equal(*sides), theorem="Little's law"))

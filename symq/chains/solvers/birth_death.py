@@ -46,9 +46,9 @@ def stationary_law(
     """Raises `UnstableError` or `NotUniqueError` only if that holds for all parameters."""
     n = line.n
     found = cases(lambda facts: _solution(line, facts), setting.facts)
-    solved: list[Case[Solution]] = [case for case in found if isinstance(case.value, Solution)]
+    solved = [case.giving(case.value) for case in found if isinstance(case.value, Solution)]
     if not solved:
-        raise found[0].value
+        raise next(case.value for case in found if isinstance(case.value, SymqError))
     needs = [And(case.value.summable, case.value.regular) for case in solved]
     condition = needs[0]
     if len(solved) < len(found) or len(set(needs)) > 1:
@@ -237,9 +237,9 @@ def _steps(
         yield step("Iterating gives", weights)
         yield _normalization(n, pi, solved, profiles)
     for series in dict.fromkeys(x for case in solved for x in case.value.series):
-        sentence = "This is a stationary law only if the chain does not explode, which is when {}."
+        words = "This is a stationary law only if the chain does not explode, which is when {}."
         yield step(
-            Sentence(sentence, Eq(series, S.Infinity, evaluate=False)), theorem="Reuter's criterion"
+            Sentence(words, Eq(series, S.Infinity, evaluate=False)), theorem="Reuter's criterion"
         )
     yield step("Hence", law._statement(weights=False))
 
@@ -256,11 +256,8 @@ def _normalization(
         series = product([unit, written(case.value.segments, n)])
         for profile in reversed(group):
             closed = product([unit, profile.value.total])
-            sides = (
-                (S.One, series, closed)
-                if series.has(Sum) and profile is group[-1]
-                else (S.One, closed)
-            )
+            news = series.has(Sum) and series.as_dummy() != closed.as_dummy()
+            sides = (S.One, series, closed) if news and profile is group[-1] else (S.One, closed)
             equations += equal(*sides, where=And(*profile.conditions))
     needs = {case.value.summable for case in solved}
     if len(needs) == 1 and S.true not in needs:
