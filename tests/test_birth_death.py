@@ -54,7 +54,7 @@ def test_events_and_functions():
     pi = CTMC.birth_death(1, 2, n).stationary_distribution()
     assert pi.probability({0, 2}) == Rational(5, 8)
     assert pi.probability("1 <= n < 3") == pi.probability(lambda x: (x >= 1) & (x < 3))
-    assert pi.probability(n >= k) == Rational(1, 2) ** k
+    assert pi.probability(n >= k) == 2**-k
     assert (pi[-1], pi[0.5], pi.cdf(1.5)) == (0, 0, Rational(3, 4))
     assert pi.expectation(Min(n, 2)) == Rational(3, 4)
     assert pi.expectation(3**n) is oo

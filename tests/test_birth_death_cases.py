@@ -173,4 +173,4 @@ def test_finite_buffer_at_load_one():
     assert size[n] == Piecewise((1 / (c + 1), Eq(rho, 1)), (general, True))
     mean = rho / (1 - rho) - (c + 1) * rho ** (c + 1) / (1 - rho ** (c + 1))
     assert_same(size.mean(), mean, {"rho": 0.5, "c": 4}, {"rho": 3, "c": 1})
-    assert number(size.mean(), rho=1, c=5) == Rational(5, 2)
+    assert number(size.mean(), rho=1, c=5) == 2.5

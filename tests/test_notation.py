@@ -59,7 +59,7 @@ def test_names():
     [
         (r"\frac{\lambda}{\mu}-", "position"),
         (r"\lamda", "lambda"),
-        ("9^{9^{9}}", "large"),
+        ("9^{9^{9}}", "limit"),
         ("__import__('os')", "position"),
         ("(1 + 2", "position"),
     ],

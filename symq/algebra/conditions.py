@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from sympy import Add, And, Eq, Expr, Le, Lt, Mul, Or, S, expand_mul
+from sympy import Add, And, Eq, Expr, Ge, Gt, Le, Lt, Mul, Or, S, expand_mul
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.facts import Facts
@@ -38,7 +38,8 @@ def zero_when(expr: Expr, facts: Facts) -> Boolean:
 
 def all_of(conditions: Iterable[Boolean], facts: Facts) -> Boolean:
     """The conjunction, without parts that follow from the others; false if they clash."""
-    parts = list(dict.fromkeys(p for condition in conditions for p in And.make_args(condition)))
+    given = (part for condition in conditions for part in And.make_args(condition))
+    parts = list(dict.fromkeys(x.reversed if isinstance(x, Gt | Ge) else x for x in given))
     for part in list(reversed(parts)):
         truth = facts.given(*(other for other in parts if other != part)).decide(part)
         if truth is False:

@@ -62,7 +62,7 @@ def running_product(ratio: Expr, n: Symbol, low: Expr, facts: Facts) -> Expr:
     """``ratio(low) * ... * ratio(n - 1)``, where `facts` give the range of `n` in `ratio`."""
     count = n - low
     constant, shifts, others = factorize(ratio, n)
-    parts, shifts = _telescoped(shifts, n, low)
+    parts, shifts = _telescoped(shifts, n, low, facts)
     for shift, power in shifts.items():
         if facts.is_nonnegative(-n - shift):
             constant *= S.NegativeOne**power
@@ -87,7 +87,7 @@ def _is_power(expr: Expr) -> bool:
 
 
 def _telescoped(
-    shifts: dict[Expr, int], n: Symbol, low: Expr
+    shifts: dict[Expr, int], n: Symbol, low: Expr, facts: Facts
 ) -> tuple[list[Expr], dict[Expr, int]]:
     """Cancel ``n + a`` above against ``n + b`` below, where a and b are a few steps apart."""
     shifts = dict(shifts)
@@ -95,7 +95,9 @@ def _telescoped(
     for a in shifts:
         for b in shifts:
             gap = a - b
-            while shifts[a] > 0 > shifts[b] and gap.is_Integer and abs(gap) <= 4:
+            # The factors between the two come in as well, and none of them may be 0.
+            near = gap.is_Integer and abs(gap) <= 4 and facts.sign(n + a) == facts.sign(n + b) != 0
+            while near and shifts[a] > 0 > shifts[b]:
                 start, sign = (b, 1) if gap > 0 else (a, -1)
                 out.extend(((n + start + i) / (low + start + i)) ** sign for i in range(abs(gap)))
                 shifts[a] -= 1

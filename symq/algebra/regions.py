@@ -97,7 +97,7 @@ def described(
 
 
 def _isolated(gap: Expr, variables: Sequence[Symbol]) -> tuple[Expr, Expr]:
-    """``(small, large)`` with ``gap = large - small``, and the variables on their own if they can."""
+    """``(small, large)`` with ``gap = large - small``, if possible with the variables alone."""
     rest, moving = gap.as_independent(*variables, as_Add=True)
     small, large = sides(moving)
     if moving != 0 and 0 in (small, large):

@@ -65,7 +65,7 @@ class Line:
         return S.Zero if any(facts.require(Eq(self.n, root)) for root in roots) else rate
 
     def closed_runs(self, facts: Facts) -> Iterator[Run]:
-        """The classes that are never left. Of a stretch of absorbing states only a few are given."""
+        """The classes that are never left. Of many absorbing states, only a few are given."""
         start, sealed, inside = resolved(self.low, facts), True, []
         for piece in self.links(facts):
             up, down = piece.value

@@ -53,7 +53,8 @@ def table_reversibility(work: Work, table: Table, members: Sequence[int] | None 
         return _combined(each, table.facts)
     work.assume(table.facts)
     places = range(len(table)) if members is None else members
-    for i, j in ((i, j) for i in places for j in table.rows[i] if i not in table.rows[j]):
+    one_way = ((a, b) for a in places for b in table.rows[a] if a not in table.rows[b])
+    for i, j in one_way:
         back = reached(table.rows, [j], [i])
         route = [i, *path_to(i, back)[:-1]] if i in back else [i, j]
         return _one_way(work, table.states.at([i, j]), _cycle(table, route, closed=i in back))

@@ -116,7 +116,9 @@ class LatexPrinter(Printer):
     def juxtaposed(self, texts: list[str]) -> str:
         result = texts[0]
         for text in texts[1:]:
-            thin = r"\, " if result.endswith("!") else ""
+            # Without a gap, 2 c! reads as (2c)!, and the 1 of 1F1 as a subscript of its neighbor.
+            crowded = result.endswith("!") or text.endswith("!") or text.startswith("{}_")
+            thin = r"\, " if crowded else ""
             result += (r" \cdot " if text[0].isdigit() else " " + thin) + text
         return result
 
@@ -218,13 +220,14 @@ class LatexPrinter(Printer):
         return rf"\, \mathrm{{d}}{self.show(variable)}"
 
     def cases(self, expr: Piecewise) -> str:
-        rows = (
+        rows = [
             (r"\displaystyle " if _TALL.search(text := self.show(value)) else "")
             + f"{text} & "
             + (r"\text{otherwise}" if test is S.true else rf"\text{{if }} {self.show(test)}")
             for value, test in expr.args
-        )
-        return r"\begin{cases} " + r" \\ ".join(rows) + r" \end{cases}"
+        ]
+        gap = r" \\[2ex] " if any("displaystyle" in row for row in rows) else r" \\ "
+        return r"\begin{cases} " + gap.join(rows) + r" \end{cases}"
 
     def matrix(self, rows: list[list[str]]) -> str:
         body = r" \\ ".join(" & ".join(row) for row in rows)

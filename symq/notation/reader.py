@@ -368,8 +368,11 @@ class _Reader(Grammar):
 
     def _environment(self) -> Basic:
         token = self.advance()
-        if token.text not in ("cases", "pmatrix", "bmatrix", "matrix"):
+        if token.text not in ("cases", "pmatrix", "bmatrix", "matrix", "array"):
             self.fail(f"The environment {token.text} is not read.", token)
+        if token.text == "array" and self.accept("{"):  # the alignment of the columns
+            while not self.accept("}") and self.token.kind != "end":
+                self.advance()
         rows: list[list[Basic]] = []
         with self.inside("table"):
             while self.token.kind != "ends":

@@ -58,7 +58,7 @@ _SIGNS = _synonyms(
     | dict.fromkeys([*"+!()[]{}_,;:&", r"\{", r"\}", "\\\\", r"\underline", r"\choose"], "")
 )
 _SKIPPED = re.compile(
-    r"(?:[\s~$\u200b\ufeff]|\\[,;:! \[\]()]|\\(?:left|right)\."
+    r"(?:[\s~$\u200b\ufeff]|(?<=\\\\)\[[\d.]+(?:ex|em|pt)\]|\\[,;:! \[\]()]|\\(?:left|right)\."
     r"|\\(?:left|right|[bB]igg?[lr]?|q?quad|displaystyle|textstyle|limits)(?![a-zA-Z]))+"
 )
 _NUMBER = re.compile(r"(?:[0-9]+(?:\.[0-9]+)?|\.[0-9]+)(?:[eE][-+]?[0-9]+(?![\w.]))?")

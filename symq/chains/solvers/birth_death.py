@@ -49,7 +49,7 @@ def stationary_law(
     solved = [case.giving(case.value) for case in found if isinstance(case.value, Solution)]
     if not solved:
         raise next(case.value for case in found if isinstance(case.value, SymqError))
-    needs = [And(case.value.summable, case.value.regular) for case in solved]
+    needs = [all_of([case.value.summable, case.value.regular], case.facts) for case in solved]
     condition = needs[0]
     if len(solved) < len(found) or len(set(needs)) > 1:
         each = zip(solved, needs, strict=True)
