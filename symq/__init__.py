@@ -1,7 +1,9 @@
 """Derive results for Markov chains and queues, with the working and its LaTeX."""
 
 from symq.chains.chain import CTMC, DTMC
+from symq.chains.events import Transitions
 from symq.chains.rules import Rule
+from symq.chains.semigroups import check_semigroup
 from symq.derivation.derivation import Derivation, derive
 from symq.derivation.equations import Equations
 from symq.derivation.verdict import Verdict
@@ -37,8 +39,10 @@ __all__ = [
     "Rule",
     "SymqError",
     "TooLargeError",
+    "Transitions",
     "UnstableError",
     "Verdict",
+    "check_semigroup",
     "derive",
     "evaluate",
     "init_printing",

@@ -6,7 +6,6 @@ from sympy import (
     Max,
     Min,
     Piecewise,
-    Rational,
     Sum,
     Symbol,
     binomial,

@@ -11,11 +11,13 @@ from sympy import (
     Integer,
     Piecewise,
     Product,
+    RootSum,
     S,
     Sum,
     Symbol,
 )
 
+from symq.algebra.roots import numeric_roots
 from symq.algebra.substitution import instantiated
 from symq.errors import NoClosedFormError
 
@@ -29,6 +31,8 @@ _Term = Callable[[dict[Symbol, int]], Any]
 
 def numeric(expr: Expr, digits: int = 15) -> Expr:
     """The value of an expression without free symbols, as a SymPy number."""
+    if expr.has(RootSum):
+        expr = _with_root_sums(expr, digits)
     if expr.has(Sum, Product):
         # Guard digits against cancellation between a sum and the terms around it.
         context = mpmath.mp.clone()
@@ -39,10 +43,29 @@ def numeric(expr: Expr, digits: int = 15) -> Expr:
     return expr.evalf(digits, maxn=max(1000, 10 * digits))
 
 
+def _with_root_sums(expr: Expr, digits: int) -> Expr:
+    """Their terms can cancel badly, so the precision rises until two results agree."""
+    mp, last = mpmath.mp.clone(), None
+    for precision in (digits * 2**k + 10 for k in range(1, 9)):
+        mp.dps = precision
+        values = {}
+        for node in expr.atoms(RootSum):
+            (root,), term = node.fun.variables, _compiled(node.fun.expr, mp)
+            roots = numeric_roots(node.poly.all_coeffs()[::-1], mp)
+            values[node] = Float(mp.fsum(term({root: r}) for r in roots).real, precision)
+        value = expr.xreplace(values).evalf(precision)
+        if last is not None and abs(value - last) <= abs(value) / 10 ** (digits + 2):
+            return value
+        if last is not None and abs(value) <= abs(last) / 10**digits and precision > 300:
+            return S.Zero
+        last = value
+    raise NoClosedFormError("A sum over roots cancels too much to be evaluated.")
+
+
 def _compiled(expr: Basic, mp: Any) -> _Term:
     """`expr` as a function of the summation indices in force."""
     if expr.is_Symbol:
-        return lambda at: mp.mpf(at[expr])
+        return lambda at: mp.mpmathify(at[expr])
     if isinstance(expr, Sum | Product):
         return _over_range(expr, mp)
     if not expr.free_symbols and not expr.has(Sum, Product):

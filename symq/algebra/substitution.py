@@ -23,6 +23,7 @@ from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 
 from symq.algebra.ring import as_quotient
+from symq.algebra.roots import root_sum
 
 UNDEFINED = (S.NaN, S.ComplexInfinity)
 # A sum or product with numeric limits is written out up to this length, or if it is all numbers.
@@ -41,7 +42,11 @@ def instantiated(expr: Basic, values: Mapping[Basic, Basic]) -> Basic:
         return _chosen(expr, values)
     if isinstance(expr, Sum | Product | Integral):
         return _over_range(expr, values)
-    if isinstance(expr, RootSum | Lambda):
+    if isinstance(expr, RootSum):
+        (root,), polynomial = expr.fun.variables, expr.poly.as_expr(*expr.fun.variables)
+        polynomial, term = (instantiated(x, values) for x in (polynomial, expr.fun.expr))
+        return root_sum(polynomial, root, term)
+    if isinstance(expr, Lambda):
         return expr.subs(values, simultaneous=True)
     args = [instantiated(arg, values) for arg in expr.args]
     if isinstance(expr, AppliedUndef) and expr.func in values:

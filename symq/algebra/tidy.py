@@ -8,6 +8,7 @@ from sympy import (
     Basic,
     Dummy,
     Expr,
+    Float,
     Integral,
     Mul,
     Piecewise,
@@ -334,3 +335,8 @@ def quotient(top: Expr, bottom: Expr, facts: Facts) -> Expr:
         return shortest(forms)
 
     return piecewise(cases(within, facts))
+
+
+def neat(expr: Expr, facts: Facts) -> Expr:
+    """`expr`, tidied if that makes it shorter."""
+    return expr if expr.has(Float, RootSum) else shortest([tidy(expr, facts), expr])

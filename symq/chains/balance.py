@@ -90,7 +90,7 @@ def cut_balance(table: Table) -> Iterator[Equation]:
 def families(system: RuleSystem, model: Model, kind: str) -> list[Equation]:
     """One equation for each region of the state space in which all guards are decided."""
     if kind == "global":
-        return _regions(_global(system, model.discrete), system.variables, system.region, model)
+        return regions(_global(system, model.discrete), system.variables, system.region, model)
     found = _detailed(system, model) if kind == "detailed" else _cuts(system, model)
     once: dict[tuple[frozenset[Expr], Boolean], Equation] = {}
     for record in found:
@@ -136,7 +136,7 @@ def _detailed(system: RuleSystem, model: Model) -> Iterator[Equation]:
         if move.over:
             k, low, high = move.over
             region, indices = region & between(low, k, high), (*here, k)
-        yield from _regions(sides, indices, region, model)
+        yield from regions(sides, indices, region, model)
 
 
 def _cuts(system: RuleSystem, model: Model) -> Iterator[Equation]:
@@ -150,10 +150,10 @@ def _cuts(system: RuleSystem, model: Model) -> Iterator[Equation]:
 
         low = -S.Infinity if low.has(*system.variables) else low
         high = S.Infinity if high.has(*system.variables) else high
-        yield from _regions(sides, (x,), between(low, x, high - 1), model)
+        yield from regions(sides, (x,), between(low, x, high - 1), model)
 
 
-def _regions(
+def regions(
     sides: Callable[[Facts], Sides], indices: Sequence[Symbol], region: Boolean, model: Model
 ) -> list[Equation]:
     facts = replace(model.facts, variables=model.facts.variables | set(indices))

@@ -2,11 +2,28 @@
 
 from typing import Any
 
-from symq.chains.long_run import LongRun
+from symq.chains import constructions
+from symq.chains.events import fixed_table
+from symq.chains.methods.classes import Classes
+from symq.chains.methods.hitting import Hitting
+from symq.chains.methods.in_time import InTime
+from symq.chains.methods.long_run import LongRun
+from symq.chains.methods.new_chains import NewChains
+from symq.chains.model import of_table
+from symq.derivation.step import step
 from symq.derivation.work import Work, derivable
 
 
-class CTMC(LongRun):
+class Chain(LongRun, Classes, Hitting, InTime, NewChains):
+    @derivable
+    def embedded_chain(self, work: Work) -> "DTMC":
+        """The jump chain: the states that are visited, without the time spent in them."""
+        work.add(step("Each move is divided by the total of those that leave its state."))
+        table = constructions.jump_table(fixed_table(self._model))
+        return DTMC._of(of_table(table, self._model.assumed))
+
+
+class CTMC(Chain):
     """A Markov chain in continuous time.
 
     Parameters
@@ -30,8 +47,26 @@ class CTMC(LongRun):
         """The generator. One of infinite or symbolic size shows its corner, and takes indices."""
         return self._matrix()
 
+    @derivable
+    def transition_matrix(self, work: Work, t: Any) -> Any:
+        """The matrix P(t)."""
+        return work.use(self._matrix_at, t)
 
-class DTMC(LongRun):
+    @derivable
+    def uniformized(self, work: Work, rate: Any = None) -> "DTMC":
+        """The chain I + Q/rate, whose steps at the times of a Poisson process make this one.
+
+        The default is the highest rate at which a state is left.
+        """
+        model = self._model
+        pace = None if rate is None else model.setting.argument(rate, "The rate")
+        work.add(step("Each rate is divided by the common one, and what is left over stays put."))
+        return DTMC._of(
+            of_table(constructions.uniformized(fixed_table(model), pace), model.assumed)
+        )
+
+
+class DTMC(Chain):
     """A Markov chain in discrete time.
 
     Parameters
@@ -50,6 +85,16 @@ class DTMC(LongRun):
         self._read(probabilities, states, assuming)
 
     @derivable
-    def transition_matrix(self, work: Work) -> Any:
-        """The matrix of one step. One of infinite or symbolic size shows its corner."""
-        return self._matrix()
+    def transition_matrix(self, work: Work, n: Any = 1) -> Any:
+        """The matrix of `n` steps. That of one step shows its corner if it cannot be listed."""
+        return self._matrix() if self._time(n) == 1 else work.use(self._matrix_at, n)
+
+    @derivable
+    def continuized(self, work: Work, rates: Any = 1) -> CTMC:
+        """The chain that takes these steps at a rate: one for all states, or one for each."""
+        table = fixed_table(self._model)
+        paces = table.states.values(rates, "The rate", guess=False)
+        setting = table.states.setting.including(*paces)
+        work.add(step("Each probability is multiplied by the rate of its state."))
+        timed = constructions.rescaled(table, paces, discrete=False, setting=setting)
+        return CTMC._of(of_table(timed, self._model.assumed))

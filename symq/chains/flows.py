@@ -45,6 +45,7 @@ class Flow:
     crossing: Crossing = changes
     branching: bool = False  # whether Min and the like may stay in the rates
     ties_below: bool = False
+    by_target: bool = False  # whether a rate is weighted by its target, and not by its source
 
     def rate(self, facts: Facts) -> Expr:
         """The sum of their rates."""
@@ -94,7 +95,8 @@ class Flow:
             condition &= And(k >= low, S.true if high is S.Infinity else k <= high)
         rate = instantiated(move.rate, values)
         free = [span for span in spans if span[0] not in solved]
-        return self._summed(free, condition, rate, PI[source] if weighted else S.One, facts)
+        weight = PI[target if self.by_target else source] if weighted else S.One
+        return self._summed(free, condition, rate, weight, facts)
 
     def _unknowns(self, move: Move, facts: Facts) -> tuple[State, list[Span]]:
         """The source, and the indices that run through it and through the rule's `over`."""

@@ -44,7 +44,7 @@ def read_rules(
         raise ModelError(f"A variable is listed twice among {', '.join(map(text, names))}.")
     spans = tuple(_span(x, ends, words) for x, ends in zip(names, variables.values(), strict=True))
     moves = tuple(_move(rule, names, words) for rule in rules)
-    system = _folded(RuleSystem(spans, words.condition(where, "where"), moves))
+    system = folded(RuleSystem(spans, words.condition(where, "where"), moves))
     assumed = words.condition(assuming, "assuming")
     if assumed.has(*names):
         raise ModelError("assuming= is about parameters. Restrict the states with where=.")
@@ -116,7 +116,7 @@ def _move(rule: Rule, variables: list[Symbol], words: Vocabulary) -> Move:
     return Move(tuple(target.values()), rate, guard, over, rule.label)
 
 
-def _folded(system: RuleSystem) -> RuleSystem:
+def folded(system: RuleSystem) -> RuleSystem:
     """With one variable, a condition such as ``n <= K`` is part of the range."""
     if len(system.spans) > 1 or system.where is S.true:
         return system

@@ -46,11 +46,15 @@ class Equations(Displayable, Sequence[Equation]):
     """
 
     def __init__(
-        self, records: Iterable[Equation], unknowns: Iterable[Basic], solver: Callable[..., Any]
+        self,
+        records: Iterable[Equation],
+        unknowns: Iterable[Basic],
+        solver: Callable[..., Any],
+        *arguments: Any,
     ) -> None:
         self._records = tuple(records)
         self._unknowns = tuple(unknowns)
-        self._solver = solver
+        self._solver, self._arguments = solver, arguments
 
     @property
     def unknowns(self) -> tuple[Basic, ...]:
@@ -60,7 +64,7 @@ class Equations(Displayable, Sequence[Equation]):
     @derivable
     def solve(self, work: Work) -> Any:
         """The solution. For balance equations it is a distribution, or `NoSolutionError`."""
-        return work.use(self._solver)
+        return work.use(self._solver, *self._arguments)
 
     @overload
     def __getitem__(self, index: int) -> Equation: ...

@@ -43,6 +43,7 @@ class Work:
     def __init__(self) -> None:
         self.entries: list[tuple[Work, Pending]] = []
         self.known: dict[Basic, Any] = {}
+        self._keys: list[Any] = []
         self.facts = Facts()
         self.conditions: list[Boolean] = []
         self.abbreviations: Mapping[Symbol, Expr] = {}
@@ -55,6 +56,12 @@ class Work:
     def add(self, pending: Pending) -> None:
         """Record a step."""
         self.entries.append((self, pending))
+
+    def add_once(self, key: Any, pending: Pending) -> None:
+        """Record a step that may be asked for again."""
+        if key not in self._keys:
+            self._keys.append(key)
+            self.add(pending)
 
     def assume(self, facts: Facts) -> None:
         """Record what the steps take for granted."""

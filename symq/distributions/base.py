@@ -7,7 +7,7 @@ from sympy import Basic, Expr, Piecewise, S, Symbol, exp
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.substitution import instantiated
-from symq.algebra.tidy import tidy
+from symq.algebra.tidy import neat
 from symq.derivation.equations import equal
 from symq.derivation.step import step
 from symq.derivation.work import Derived, Work, derivable, repeated
@@ -113,6 +113,16 @@ class Distribution(Derived):
         """The law of `f`, a formula in the variables or a function of the state."""
         return self._marginal(work, f)
 
+    @derivable
+    def mass(self, work: Work) -> Expr:
+        """The probability of a finite value."""
+        return self._mass(work)
+
+    @derivable
+    def given_finite(self, work: Work) -> "Distribution":
+        """The law given that the value is finite."""
+        return self._given_finite(work)
+
     def subs(self, mapping: Mapping[Any, Any]) -> "Distribution":
         """The law at other parameters. It is derived anew, so degenerate values come out right."""
         values = Vocabulary(self._setting.parameters).values(mapping, owner="This distribution")
@@ -135,6 +145,12 @@ class Distribution(Derived):
     def _expect(self, work: Work, f: Function, *, transform: bool = False) -> Expr:
         """E[f(X)]. A `transform` is taken inside its region of convergence."""
         self._unknown("whole law")
+
+    def _mass(self, work: Work) -> Expr:
+        return S.One
+
+    def _given_finite(self, work: Work) -> "Distribution":
+        return self
 
     def _pmf(self, work: Work, k: Any) -> Expr:
         self._unknown("probability mass function")
@@ -168,7 +184,7 @@ class Distribution(Derived):
 
     def _variance(self, work: Work) -> Expr:
         first, second = (self._moment(work, S(order)) for order in (1, 2))
-        result = tidy(second - _where_finite(first) ** 2, self._setting.facts)
+        result = neat(second - _where_finite(first) ** 2, self._setting.facts)
         x = self._subject
         work.known[Variance(x)] = result
         if _where_finite(first) == first:

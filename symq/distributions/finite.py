@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 from sympy import Add, And, Basic, Eq, Expr, ImmutableMatrix, Piecewise, S, Symbol, Tuple
@@ -52,13 +51,12 @@ class FiniteLaw(Distribution):
             return self._names(state)
         return Chance(Eq(self._subject, label(state), evaluate=False))
 
-    @cached_property
-    def _labelled(self) -> dict[Basic, int]:
-        return {label(state): place for place, state in enumerate(self.states)}
+    def _place_of(self, indices: Sequence[Basic]) -> int:
+        """The place of the state that has these indices in a formula."""
+        return self._states.by_label[indices[0] if len(indices) == 1 else Tuple(*indices)]
 
     def _named(self, *indices: Basic) -> Expr:
-        """The probability of the state that has these indices in a formula."""
-        return self._entry(self._labelled[indices[0] if len(indices) == 1 else Tuple(*indices)])
+        return self._entry(self._place_of(indices))
 
     def _pmf(self, work: Work, k: Any) -> Expr:
         numbered = self._setting.variables or self._states.are_numbers

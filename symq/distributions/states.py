@@ -24,6 +24,7 @@ from symq.distributions.setting import (
 from symq.errors import ModelError, ParseError
 from symq.notation.display import joined, quoted, text
 from symq.notation.inputs import Vocabulary
+from symq.notation.quantities import label
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,11 @@ class States:
     @cached_property
     def _places(self) -> dict[Hashable, int]:
         return {label: place for place, label in enumerate(self.labels)}
+
+    @cached_property
+    def by_label(self) -> dict[Basic, int]:
+        """The place of each state, as it stands in a formula."""
+        return {label(state): place for place, state in enumerate(self.labels)}
 
     def find(self, state: Any) -> int | None:
         """The place of `state`, or None. `True` is not the state 1."""

@@ -18,7 +18,7 @@ from symq.derivation.equations import Equation, equal
 from symq.derivation.step import MOST_EQUATIONS, Step, step
 from symq.derivation.work import Work
 from symq.distributions.finite import FiniteLaw
-from symq.distributions.weights import Branches, Polynomials
+from symq.distributions.weights import Branches, Polynomials, Weights
 from symq.errors import NotUniqueError
 from symq.notation.display import Braces, Sentence, joined
 from symq.notation.quantities import PI, entry
@@ -62,7 +62,7 @@ def only_closed_class(table: Table) -> list[int]:
         raise NotUniqueError(
             f"The stationary law is not unique: there are {len(found)} closed classes, {listed}. "
             "Each has a law of its own; see stationary_distributions().",
-            classes=named,
+            classes=list(map(set, named)),
         )
     return first
 
@@ -71,7 +71,7 @@ def class_name(members: Sequence[object]) -> Sentence:
     return Sentence("{}", Braces(joined(members, most=8)))
 
 
-def law_of(work: Work, table: Table, weights: Polynomials | Branches) -> FiniteLaw:
+def law_of(work: Work, table: Table, weights: Weights) -> FiniteLaw:
     law = FiniteLaw(
         table.states.setting.unused("X", "Y"), table.states, weights, partial(entry, PI)
     )

@@ -5,9 +5,9 @@ from typing import Any, Self
 from sympy import S
 
 from symq.chains.balance import KINDS, balance_equations
-from symq.chains.base import ChainBase
 from symq.chains.candidates import check_stationary
 from symq.chains.line import line_of
+from symq.chains.methods.base import ChainBase
 from symq.chains.reversibility import line_reversibility, reversed_table, table_reversibility
 from symq.chains.solvers import birth_death, finite
 from symq.derivation.equations import Equations

@@ -1,0 +1,177 @@
+"""Integrals on the half-line: of powers times exponentials, and between the kinks of a formula."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeVar
+
+from sympy import (
+    Add,
+    Expr,
+    Integral,
+    Mul,
+    S,
+    Symbol,
+    exp,
+    expand,
+    factorial,
+    gamma,
+    log,
+    lowergamma,
+)
+from sympy.core.relational import Relational
+
+from symq.algebra.cases import Piece, resolved
+from symq.algebra.facts import Facts, Undecided
+from symq.algebra.ring import cancelled
+from symq.algebra.substitution import instantiated
+from symq.algebra.tidy import tidy
+from symq.errors import NoClosedFormError
+
+T = TypeVar("T")
+
+
+class Wave(NamedTuple):
+    """``scale * x**power * exp(-decay * x)``."""
+
+    scale: Expr
+    power: Expr
+    decay: Expr
+
+
+def waves(expr: Expr, x: Symbol) -> list[Wave] | None:
+    """`expr` as a sum of such terms, if it is one."""
+    found: dict[tuple[Expr, Expr], Expr] = {}
+    for term in _multiplied_out(expr, x):
+        scale, power, decay = S.One, S.Zero, S.Zero
+        for factor in Mul.make_args(term):
+            base, exponent = (
+                (factor.base, factor.exp) if isinstance(factor, exp) else factor.as_base_exp()
+            )
+            slope, rest = cancelled(base / x), exponent.diff(x)
+            if not factor.has(x):
+                scale *= factor
+            elif not slope.has(x) and not exponent.has(x):
+                scale, power = scale * slope**exponent, power + exponent
+            elif not base.has(x) and not rest.has(x):
+                scale, decay = (
+                    scale * base ** exponent.xreplace({x: S.Zero}),
+                    decay - rest * log(base),
+                )
+            else:
+                return None
+        key = power, cancelled(decay)
+        found[key] = found.get(key, S.Zero) + scale
+    return [Wave(scale, *key) for key, scale in found.items() if scale != 0]
+
+
+def _multiplied_out(expr: Expr, x: Symbol) -> list[Expr]:
+    if expr.has(x) and expr.is_Add:
+        return [term for arg in expr.args for term in _multiplied_out(arg, x)]
+    whole = expr.is_Pow and expr.exp.is_Integer and expr.exp > 0
+    if not expr.has(x) or not (expr.is_Mul or whole):
+        return [expr]
+    terms = [S.One]
+    for factor in [expr.base] * int(expr.exp) if whole else expr.args:
+        terms = Add.make_args(Add(*(a * b for a in terms for b in _multiplied_out(factor, x))))
+    return list(terms)
+
+
+def integrated(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Facts) -> Expr:
+    """The integral of a formula without branches: closed if it can be, and else an `Integral`.
+
+    Raises `Undecided` where parameters decide whether it is finite.
+    """
+    if expr == 0 or low == high:
+        return S.Zero
+    for start in dict.fromkeys([S.Zero, low]):
+        if (found := waves(instantiated(expr, {x: x + start}), x)) is not None:
+            parts = [_of_wave(wave, low - start, high - start, facts) for wave in found]
+            if None not in parts:
+                return _dominated(found, parts, facts)
+    if (closed := _by_linear_substitution(expr, x, low, high, facts)) is not None:
+        return closed
+    return Integral(expr, (x, low, high))
+
+
+def _dominated(found: list[Wave], parts: list[Expr], facts: Facts) -> Expr:
+    """The sum; where several terms diverge, the fastest decides."""
+    infinite = [(wave, part) for wave, part in zip(found, parts, strict=True) if part.is_infinite]
+    for wave, _ in infinite:
+        gaps = ((other.decay - wave.decay) or (wave.power - other.power) for other, _ in infinite)
+        if all(map(facts.is_nonnegative, gaps)) and (sign := facts.sign(wave.scale)):
+            return sign * S.Infinity
+    if infinite:
+        raise NoClosedFormError("This integral does not exist.")
+    return Add(*(wave.scale * part for wave, part in zip(found, parts, strict=True)))
+
+
+def _of_wave(wave: Wave, low: Expr, high: Expr, facts: Facts) -> Expr | None:
+    _, power, decay = wave
+    if decay == 0:
+        if high is S.Infinity and not facts.require(power + 1 < 0):
+            return S.Infinity
+        if low == 0 and not facts.require(power + 1 > 0):
+            return S.Infinity
+        if power == -1:
+            return log(high / low)
+        ends = [S.Zero if x in (0, S.Infinity) else x ** (power + 1) for x in (high, low)]
+        return (ends[0] - ends[1]) / (power + 1)
+    if high is S.Infinity and not facts.require(decay > 0):
+        return S.Infinity
+    if not facts.is_positive(power + 1):
+        return None
+    whole = factorial(power) if facts.is_integer(power) else gamma(power + 1)
+
+    def from_zero(end: Expr) -> Expr:
+        if end in (0, S.Infinity):
+            return S.Zero if end == 0 else whole
+        if power.is_Integer:
+            series = Add(*((decay * end) ** k / factorial(k) for k in range(power + 1)))
+            return whole * (1 - series * exp(-decay * end))
+        return lowergamma(power + 1, decay * end)
+
+    return (from_zero(high) - from_zero(low)) / decay ** (power + 1)
+
+
+def _by_linear_substitution(
+    expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Facts
+) -> Expr | None:
+    """For a power of ``x + a``, as in a Lomax density, take that as the variable."""
+    bases = {p.base for p in expr.atoms(type(x**2)) if p.base.is_Add and p.base.has(x)}
+    if len(bases) != 1 or not (base := bases.pop()).is_polynomial(x) or base.diff(x).has(x):
+        return None
+    slope, offset = base.diff(x), base.xreplace({x: S.Zero})
+    moved = expr.xreplace({base: x, x: (x - offset) / slope})
+    found = waves(moved / slope, x) if facts.is_positive(slope) else None
+    ends = [end if end is S.Infinity else expand(base.xreplace({x: end})) for end in (low, high)]
+    parts = [_of_wave(wave, ends[0], ends[1], facts) for wave in found or ()]
+    return None if found is None or None in parts else _dominated(found, parts, facts)
+
+
+def stretches(
+    compute: Callable[[Facts], T], x: Symbol, low: Expr, high: Expr, facts: Facts
+) -> Iterator[Piece[T]]:
+    """Cut ``low < x < high`` into open intervals on which `compute` finds nothing undecided."""
+    inside = facts.given(x > low, S.true if high is S.Infinity else x < high)
+    try:
+        value = compute(inside)
+    except Undecided as undecided:
+        if not (test := undecided.condition).has(x):
+            raise
+        gap = test.lhs - test.rhs if isinstance(test, Relational) else x**2
+        if not gap.is_polynomial(x) or gap.diff(x).has(x):
+            raise NoClosedFormError(f"The condition {test} is not a threshold on {x}.") from None
+        kink = tidy(x - gap / gap.diff(x), facts)
+        if facts.require(kink <= low) or (high is not S.Infinity and facts.require(kink >= high)):
+            raise NoClosedFormError(f"The condition {test} cannot be decided.") from None
+        yield from stretches(compute, x, low, kink, facts)
+        yield from stretches(compute, x, kink, high, facts)
+    else:
+        yield Piece(low, high, value)
+
+
+def integral(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Facts) -> Expr:
+    """`integrated`, for a formula that may have branches."""
+    if high is not S.Infinity and facts.require(high <= low):
+        return S.Zero
+    found = stretches(lambda known: resolved(expr, known), x, low, high, facts)
+    return Add(*(integrated(piece.value, x, piece.low, piece.high, facts) for piece in found))

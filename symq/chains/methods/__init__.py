@@ -1,0 +1,1 @@
+"""The public methods of a chain, by topic. Each reads its arguments and picks a solver."""

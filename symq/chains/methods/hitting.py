@@ -1,0 +1,141 @@
+"""The methods of a chain that are about reaching a target."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from sympy import Basic, Expr, ImmutableMatrix, S
+from sympy.core.symbol import Str
+
+from symq.algebra.systems import ring_of, solved, transposed, vector_of
+from symq.chains.events import Transitions, fixed_table, members, reachable_part, start_law
+from symq.chains.methods.base import ChainBase
+from symq.chains.passage import Passage
+from symq.chains.passage_times import passage_time
+from symq.chains.solvers.finite import class_name
+from symq.chains.structure import closed_classes
+from symq.chains.table import Table, check_matrix_size
+from symq.derivation.step import step
+from symq.derivation.work import Work, derivable
+from symq.distributions.base import Distribution
+from symq.distributions.setting import is_condition, is_function, plain
+from symq.errors import ModelError
+from symq.notation.display import Sentence, joined
+from symq.notation.quantities import Chance, Mean
+
+
+class Hitting(ChainBase):
+    def _passage(self, work: Work, target: Any, start: Any, avoid: Any = None) -> Passage:
+        model = self._model
+        if isinstance(avoid, Transitions):
+            raise ModelError("avoid takes states, not Transitions.")
+        table, first = reachable_part(model, start, target, avoid)
+        targets, avoided = (frozenset(members(table, model, x)) for x in (target, avoid))
+        for both in targets & avoided:
+            raise ModelError(f"State {table.name(both)} is both a target and to be avoided.")
+        work.assume(table.facts)
+        moves = target._rates(table, model) if isinstance(target, Transitions) else None
+        goal = _worded(table, target, targets)
+        if avoided:
+            goal += Sentence(" before {}", _worded(table, avoid, avoided))
+        return Passage(table, first, goal, targets, moves, avoided)
+
+    @derivable
+    def hitting_probability(
+        self, work: Work, target: Any, *, start: Any, avoid: Any = None
+    ) -> Expr:
+        """The probability of ever reaching `target`, an event or `Transitions`, before `avoid`.
+
+        >>> from symq import DTMC
+        >>> DTMC.birth_death("p", "1 - p", "n").hitting_probability(3, start=1, avoid=0)
+        p**2/(p**2 - p + 1)
+        """
+        return self._passage(work, target, start, avoid).probability(work, Chance(Str("hit")))
+
+    @derivable
+    def hitting_time(self, work: Work, target: Any, *, start: Any) -> Distribution:
+        """The time until `target` is reached. It is 0 from a start inside the target.
+
+        >>> from symq import CTMC
+        >>> CTMC({("new", "worn"): 1, ("worn", "broken"): 2}).hitting_time("broken", start="new").sf("t")
+        2*exp(-t) - exp(-2*t)
+        """
+        passage = self._passage(work, target, start)
+        kept = set(passage.table.states.at(passage.targets)) if is_function(target) else target
+        work.arguments, work.keywords = (kept,), {"start": start_law(start, self._model)}
+        return passage_time(work, passage)
+
+    @derivable
+    def return_time(self, work: Work, state: Any) -> Distribution:
+        """The time from `state` to the next step into it. In continuous time it must leave first."""
+        table, first = reachable_part(self._model, {plain(state): 1})
+        (home,) = first
+        moves = {(i, home): rate for i, rate in table.columns[home].items()}
+        if table.discrete and home in table.loops:
+            moves[home, home] = table.loops[home]
+        goal = Sentence("the next entry into {}", table.states.labels[home])
+        return passage_time(work, Passage(table, first, goal, moves=moves))
+
+    @derivable
+    def expected_visits(self, work: Work, state: Any, *, start: Any, until: Any = None) -> Expr:
+        """The mean number of visits to a state or an event, the start included.
+
+        In continuous time these are the visits of the jump chain.
+        """
+        passage = self._passage(work, until, start)
+        table, counted = passage.table, set(members(passage.table, self._model, state))
+        paces = (S.One if table.discrete else table.outflow(i) or S.One for i in range(len(table)))
+        rewards = [pace * int(i in counted) for i, pace in enumerate(paces)]
+        if not table.discrete and any(i == j and i in counted for i, j in passage.moves or ()):
+            rewards = [passage.leaving(i) * int(i in counted) for i in range(len(table))]
+        return passage.reward(work, rewards, Mean(Str("visits")), "number of visits")
+
+    @derivable
+    def expected_reward(self, work: Work, reward: Any, *, start: Any, until: Any = None) -> Expr:
+        """The mean total of `reward`, earned per step or per unit of time, before `until`.
+
+        `reward` is a formula, a function of the state or a dict. `Transitions` count one each.
+
+        >>> from symq import DTMC
+        >>> retry = DTMC({("try", "try"): "1 - p", ("try", "done"): "p", ("done", "done"): 1})
+        >>> retry.expected_reward("c", start="try", until="done")
+        c/p
+        """
+        passage = self._passage(work, until, start)
+        table = passage.table
+        if isinstance(reward, Transitions):
+            rewards = [S.Zero] * len(table)
+            for (i, _), rate in reward._rates(table, self._model).items():
+                rewards[i] += rate
+        else:
+            if isinstance(reward, Mapping) and not self._model.is_listable:
+                reward = {
+                    x: value for x, value in reward.items() if table.states.find(x) is not None
+                }
+            rewards = table.states.values(reward, "The reward", guess=False)
+        return passage.reward(work, rewards, Mean(Str("reward")), "total reward")
+
+    @derivable
+    def fundamental_matrix(self, work: Work) -> ImmutableMatrix:
+        """The mean time in each transient state from each, in the order of the chain's states."""
+        table = fixed_table(self._model)
+        recurrent = frozenset().union(*closed_classes(table.rows, table.columns))
+        transient = [i for i in range(len(table)) if i not in recurrent]
+        check_matrix_size(len(transient))
+        matrix = transposed(Passage(table, {}, Sentence(""), recurrent).matrix(transient))
+        ring = ring_of(matrix)
+        rows = (solved(matrix, vector_of(ring, {i: S.One})) for i in transient)
+        result = ImmutableMatrix([[row.entry(j, table.facts) for j in transient] for row in rows])
+        block = ImmutableMatrix([[matrix[j].get(i, 0) for j in transient] for i in transient])
+        name = "I − P" if table.discrete else "−Q"
+        words = f"On the transient states {{}}, the matrix {name} is {{}}. Its inverse is {{}}."
+        work.add(step(Sentence(words, joined(table.states.at(transient)), block, result)))
+        return result
+
+
+def _worded(table: Table, event: Any, places: frozenset[int]) -> Sentence:
+    if isinstance(event, Transitions):
+        return event._lines()[0]
+    if isinstance(event, Basic) and is_condition(event):
+        return Sentence("{}", event)
+    labels = table.states.at(sorted(places))
+    return Sentence("{}", labels[0]) if len(labels) == 1 else class_name(labels)

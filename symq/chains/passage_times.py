@@ -1,0 +1,41 @@
+"""The time of a passage, as a distribution."""
+
+from dataclasses import replace
+
+from sympy import Expr, S
+
+from symq.chains.passage import Passage
+from symq.derivation.work import Work
+from symq.distributions.generated import PGFLaw
+from symq.distributions.times import TimeLaw
+from symq.distributions.transforms import ByTransform, numeric_order
+from symq.notation.quantities import Chance, Mean
+
+
+class _PassageLaw(ByTransform):
+    def __init__(self, passage: Passage) -> None:
+        setting = passage.table.states.setting.including(*passage.start.values())
+        super().__init__(setting.unused("T", "tau"), replace(setting, variables=()))
+        self._passage = passage
+
+    def _transform(self, work: Work) -> Expr:
+        return self._passage.transform(work, self._x, self._transform_name(self._x))
+
+    def _mass(self, work: Work) -> Expr:
+        return self._passage.probability(work, Chance(self._subject < S.Infinity))
+
+    def _finite_moment(self, work: Work, order: Expr) -> Expr:
+        return self._passage.moment(work, numeric_order(order), lambda k: Mean(self._subject**k))
+
+
+class _Time(_PassageLaw, TimeLaw):
+    pass
+
+
+class _Steps(_PassageLaw, PGFLaw):
+    pass
+
+
+def passage_time(work: Work, passage: Passage) -> ByTransform:
+    work.assume(passage.table.facts)
+    return _Steps(passage) if passage.table.discrete else _Time(passage)
