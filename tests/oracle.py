@@ -1,6 +1,7 @@
 """Numbers obtained another way. Nothing here uses symq."""
 
 import numpy as np
+from scipy.linalg import expm
 
 
 def generator(size, rate):
@@ -41,3 +42,29 @@ def queue(lam, mu, servers, capacity, population=None):
         "mean waiting time": waiting / throughput,
         "mean sojourn time": n @ pi / throughput,
     }
+
+
+def reach(q):
+    """Whether j can be reached from i."""
+    return np.linalg.matrix_power((np.asarray(q) > 0) | np.eye(len(q), dtype=bool), len(q))
+
+
+def stopped(q, states):
+    """The generator in which these states are absorbing."""
+    q = np.array(q, float)
+    q[list(states)] = 0
+    return q
+
+
+def at_time(q, t, discrete):
+    """P(t); in discrete time, q is P - I."""
+    return np.linalg.matrix_power(q + np.eye(len(q)), t) if discrete else expm(q * t)
+
+
+def eventually(q):
+    """The long-run average of P(t), as the limit of the powers of a lazy chain."""
+    lazy = np.eye(len(q)) + q / (2 * abs(q).max() + 1)
+    for _ in range(40):
+        lazy = lazy @ lazy
+        lazy /= lazy.sum(axis=1, keepdims=True)
+    return lazy

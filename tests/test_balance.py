@@ -162,3 +162,14 @@ def test_a_candidate_in_two_variables():
 def test_a_candidate_that_balances_an_explosive_chain():
     chain = CTMC.birth_death(3 * 2**n, 2 * 2**n, n)
     assert chain.check_stationary((S(3) / 4) ** n / 4).holds is False
+
+
+def test_a_candidate_in_floats_may_be_rounded():
+    matrix = np.array([[0.9, 0.1], [0.25, 0.75]])
+    assert DTMC(matrix).check_stationary(np.linalg.matrix_power(matrix, 2000)[0])
+    assert not DTMC(matrix).check_stationary([0.714, 0.286])
+
+
+def test_a_one_way_move_in_an_infinite_chain():
+    verdict = CTMC.from_rules({n: (0, oo), m: (0, oo)}, TANDEM).reversibility()
+    assert verdict.holds is False and verdict.witness.cycle == ((0, 0), (1, 0))

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
+from scipy.stats import betabinom
 from support import assert_same, number, seeded
 from sympy import (
     Eq,
@@ -18,6 +19,7 @@ from sympy import (
     exp,
     oo,
     symbols,
+    true,
 )
 
 from symq import CTMC, DTMC, ModelError, NotUniqueError, Rule, UnstableError, derive, evaluate
@@ -115,3 +117,47 @@ def test_discrete_time():
     assert walk.condition == (p < q)
     with pytest.raises(ModelError, match="exceeds 1"):
         walk.result.subs({p: 0.4, q: 0.7})
+
+
+def test_a_moran_model_is_beta_binomial():
+    a, b = symbols("a b")
+    pi = CTMC.birth_death((N - n) * (n + a), n * (N - n + b), n, N).stationary_distribution()
+    assert evaluate(pi[n], {N: 5, a: 1, b: 2, n: range(6)}) == approx(
+        betabinom.pmf(range(6), 5, 1, 2)
+    )
+    assert pi.mean() == N * a / (a + b)
+
+
+def test_a_telescoping_sum_is_closed():
+    pi = CTMC.birth_death((n + 1) / (n + 3), 1, n).stationary_distribution()
+    assert (pi[n], pi.mean()) == (1 / ((n + 1) * (n + 2)), oo)
+
+
+def test_symbols_without_assumptions():
+    x, size, up, down = symbols("n K lambda mu")
+    chain = CTMC.birth_death(up, down, x)
+    assert chain.stationary_distribution()[x] == (1 - up / down) * (up / down) ** x
+    assert chain.check_stationary(chain.stationary_distribution())
+    guarded = CTMC.birth_death(Piecewise((up, x < size), (0, True)), down, x)
+    assert guarded.stationary_distribution().condition == true
+
+
+def test_which_symbol_is_the_state():
+    pi = CTMC.birth_death(1, 2, n).stationary_distribution()
+    assert (pi.expectation(nu), pi.expectation("nu X"), pi.expectation("k^2")) == (nu, nu, 3)
+    assert pi.probability(Eq(Mod(n, 2), 0)) == Rational(2, 3)
+    assert pi.marginal(2 * n)[3] == 0
+    assert CTMC.birth_death("lambda_n", "mu_n", n).stationary_distribution()[n].has(Product)
+
+
+def test_a_greek_threshold_need_not_be_whole():
+    pi = CTMC.birth_death(Max(nu - n, 0), 2, n).stationary_distribution()
+    expected = oracle.birth_death(lambda i: max(2.5 - i, 0), lambda i: 2, 9)
+    assert evaluate(pi.mean(), {nu: 2.5}) == approx(expected @ range(10))
+
+
+def test_a_limit_that_cannot_be_found_is_not_guessed():
+    pi = CTMC.birth_death(1, 2 + n * nu, n).stationary_distribution()
+    with pytest.raises(ModelError, match="derives it anew"):
+        evaluate(pi.pgf(z), {nu: 0, z: 0.5})
+    assert evaluate(CTMC.birth_death(1, 2, n, K).stationary_distribution().mean(), {K: oo}) == 1

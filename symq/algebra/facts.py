@@ -12,6 +12,7 @@ from sympy import (
     Expr,
     Ge,
     Gt,
+    Integral,
     Le,
     Lt,
     Max,
@@ -186,7 +187,8 @@ class Facts:
         return tuple(found)
 
     def _vanishes(self, gap: Expr) -> bool | None:
-        if self.sign(gap):
+        offset, rest = gap.as_coeff_Add()
+        if self.sign(gap) or (offset.is_Rational and offset.q > 1 and self.is_integer(rest)):
             return False
         if self.is_nonnegative(gap) and self.is_nonnegative(-gap):
             return True
@@ -236,6 +238,8 @@ def _follows(facts: Facts, expr: Expr, strict: bool) -> bool:
     expr = facts.settle(expr)
     if expr.has(S.NaN, S.ComplexInfinity):
         return False
+    if expr.is_Add and S.Infinity in expr.args and not expr.has(Sum, Product, Integral):
+        return True  # symbols stand for finite numbers, whatever SymPy assumes of them
     if expr.is_number or expr.has(S.Infinity, S.NegativeInfinity):
         return bool(expr.is_extended_positive if strict else expr.is_extended_nonnegative)
     if expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer):

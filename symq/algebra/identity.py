@@ -62,8 +62,12 @@ def normal_form(expr: Expr, facts: Facts) -> Expr:
     """`expr` over as few independent powers, factorials and products as can be found."""
     expr = pinned(facts.settle(expr), facts)
     alike: dict[Expr, Expr] = {}  # sums that differ only in the name of their index
-    sums = sorted(expr.atoms(Sum), key=default_sort_key)
-    expr = expr.xreplace({node: alike.setdefault(node.as_dummy(), node) for node in sums})
+    changes = {}
+    for node in sorted(expr.atoms(Sum), key=default_sort_key):
+        constant, term = node.function.as_independent(*node.variables, as_Add=False)
+        bare = Sum(term, *node.limits)
+        changes[node] = constant * alike.setdefault(bare.as_dummy(), bare)
+    expr = expr.xreplace(changes)
     closed = {node: node for node in expr.atoms(Sum)}
     expr = _peeled(expr.xreplace(closed))
     plain = {f: _as_factorials(f) for f in expr.atoms(RisingFactorial, FallingFactorial, gamma)}
@@ -139,6 +143,8 @@ class Comparison:
 
 def compare(relation: Relational, facts: Facts) -> Comparison:
     """Test an equation or inequality for all values that the facts admit."""
+    if relation.has(*UNDEFINED):
+        return Comparison(False)
     if isinstance(relation, Eq) and not any(side.is_infinite for side in relation.args):
         if is_zero(relation.lhs - relation.rhs, facts):
             return Comparison(True, proved=True)

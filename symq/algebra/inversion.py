@@ -8,7 +8,7 @@ whose transform is the sum of ``x[n]/s**(n + 1)``.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from math import factorial
+from math import factorial, lcm
 from typing import Any, TypeVar
 
 from sympy import (
@@ -250,15 +250,11 @@ class Rational:
             angle = product([spread, radical])
             growth = middle
             if discrete:
-                angle, growth = (
-                    atan2(angle, middle),
-                    sqrt(tidy(middle**2 - spread**2 * inside, facts)),
-                )
-            waves = [
-                product([S(2), even, cos(angle * t)]),
-                product([S(-2), odd, radical, sin(angle * t)]),
-            ]
-            return self._growing(Add(*waves), growth, t, discrete)
+                scale = lcm(*(x.as_coeff_Mul()[0].q for x in (middle, spread)))
+                angle = atan2(angle * scale, middle * scale)
+                growth = sqrt(tidy(middle**2 - spread**2 * inside, facts))
+            waves = self._mixed(2 * even, cos(angle * t), -2 * odd, radical * sin(angle * t))
+            return self._growing(waves, growth, t, discrete)
         radical = sqrt(inside)
         apart = Add(
             *(
@@ -272,9 +268,19 @@ class Rational:
             return apart
         # This form also holds where the root is imaginary.
         angle = product([spread, radical, t])
-        waves = [product([S(2), even, cosh(angle)])]
-        waves += [product([tidy(2 * odd * inside, facts), 1 / radical, sinh(angle)])]
-        return self._growing(Add(*waves), middle, t, discrete)
+        waves = self._mixed(2 * even, cosh(angle), 2 * odd * inside, sinh(angle) / radical)
+        return self._growing(waves, middle, t, discrete)
+
+    def _mixed(self, a: Expr, first: Expr, b: Expr, second: Expr) -> Expr:
+        """``a * first + b * second``, with their common factor in front."""
+        ring = Ring([a, b])
+        tops, bottom = ring.over_one_denominator([a, b])
+        if all(top.is_zero() for top in tops):
+            return S.Zero
+        common = content(tops)
+        parts = (tidy_quotient(ring, top, common, self.facts) for top in tops)
+        inner = Add(*(product(pair) for pair in zip(parts, (first, second), strict=True)))
+        return product([tidy_quotient(ring, common, bottom, self.facts), inner])
 
     def _over_roots(self, factor: Poly, power: int, t: Expr, discrete: bool) -> Expr:
         r = Dummy("r")

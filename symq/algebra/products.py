@@ -68,7 +68,7 @@ def running_product(ratio: Expr, n: Symbol, low: Expr, facts: Facts) -> Expr:
             constant *= S.NegativeOne**power
             parts.append(_falling(-low - shift, count, facts) ** power)
         else:
-            parts.append(_rising(low + shift, count, facts) ** power)
+            parts.append(rising(low + shift, count, facts) ** power)
     left = []
     for other in others:
         base, exponent = (other.base, other.exp) if _is_power(other) else (other, S.One)
@@ -122,7 +122,7 @@ def _general(left: list[Expr], n: Symbol, low: Expr) -> Expr:
     return closed * Product(rest.xreplace({n: index}), (index, low, n - 1))
 
 
-def _rising(start: Expr, count: Expr, facts: Facts) -> Expr:
+def rising(start: Expr, count: Expr, facts: Facts) -> Expr:
     if facts.is_integer(start) and facts.is_positive(start):
         return factorial(start + count - 1) / factorial(start - 1)
     return RisingFactorial(start, count)

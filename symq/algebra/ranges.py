@@ -1,9 +1,9 @@
 """Sums of terms that branch, or that may diverge."""
 
 from collections.abc import Iterable
-from itertools import product
+from math import lcm
 
-from sympy import Add, Expr, S, Sum, Symbol
+from sympy import Add, Expr, Mod, S, Sum, Symbol, ceiling, floor
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.cases import Piece, pieces, resolved
@@ -13,6 +13,7 @@ from symq.algebra.products import fresh_index
 from symq.algebra.substitution import instantiated
 from symq.algebra.sums import split_terms, summed
 from symq.algebra.terms import convergence
+from symq.algebra.tidy import product
 from symq.errors import NoClosedFormError
 
 # Up to this many terms, a sum reads better written out.
@@ -89,7 +90,7 @@ def written(found: Iterable[Piece[Expr]], n: Symbol) -> Expr:
 def through_sums_of(expr: Expr, model: Expr) -> Expr:
     """`expr` with each sum that is one in `model`, but for a few terms, written through that."""
     changes = {}
-    for node, known in product(expr.atoms(Sum), model.atoms(Sum)):
+    for node, known in ((a, b) for a in expr.atoms(Sum) for b in model.atoms(Sum)):
         (k, low, high), (index, first, last) = node.limits[-1], known.limits[-1]
         before, after = first - low, S.Zero if high == last else high - last
         near = all(gap.is_Integer and -_WRITTEN_OUT <= gap <= 0 for gap in (before, after))
@@ -111,3 +112,24 @@ def kept_as_sums(found: Iterable[Piece[Expr]], n: Symbol, facts: Facts) -> Expr:
             value = Sum(instantiated(piece.value, {n: k}), (k, piece.low, piece.high))
         parts.append(value)
     return Add(*parts)
+
+
+def weighted_terms(
+    factor: Expr, weights: Piece[Expr], n: Symbol, facts: Facts
+) -> list[Piece[Expr]]:
+    """The terms of the sum of `factor` times the weights. With ``Mod(n, 2)``, even n and odd."""
+    period = lcm(*(int(x.args[1]) for x in factor.atoms(Mod) if x.has(n) and x.args[1].is_Integer))
+    found = []
+    for rest in range(period):
+        moved, low, high = {n: period * n + rest}, weights.low, weights.high
+        if period > 1:
+            low, high = ceiling((low - rest) / period), floor((high - rest) / period)
+        residues = {
+            x: x.xreplace({n: S(rest)}) for x in factor.atoms(Mod) if (x.args[0].diff(n)).is_Integer
+        }
+        for part in unbranched(
+            instantiated(instantiated(factor, residues), moved), n, low, high, facts
+        ):
+            value = product([part.value, instantiated(weights.value, moved)])
+            found.append(Piece(part.low, part.high, value))
+    return found

@@ -1,6 +1,7 @@
 """Sets of integer points described by inequalities."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations
 
 from sympy import (
@@ -65,6 +66,7 @@ def described(
     """The conditions in their shortest form, and the variables that they pin to one value."""
     # Stand-ins without a sign keep SymPy from dropping n >= 0 as obvious.
     signless = {x: Dummy(x.name, integer=True) for x in variables}
+    facts = replace(facts, variables=facts.variables | set(variables))
     gaps = [
         gap.xreplace(signless) if isinstance(gap, Expr) else gap
         for gap in dict.fromkeys(_gaps(conditions, facts))

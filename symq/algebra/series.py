@@ -3,7 +3,6 @@
 from sympy import (
     Expr,
     Mul,
-    RisingFactorial,
     S,
     besseli,
     cosh,
@@ -16,6 +15,7 @@ from sympy import (
 )
 
 from symq.algebra.facts import Facts
+from symq.algebra.products import rising
 from symq.algebra.tidy import tidy
 
 
@@ -67,8 +67,13 @@ def _bessel(b: Expr, y: Expr) -> Expr:
 def _gauss(a: Expr, b: Expr, c: Expr, facts: Facts) -> Expr:
     """Gauss's sum, which for a series that ends is Vandermonde's."""
     arguments = (c - 1, c - a - b - 1, c - a - 1, c - b - 1)
-    if not all(facts.is_nonnegative(x) or not facts.is_integer(x) for x in arguments):
+    if not all(map(facts.is_nonnegative, arguments)):
         for count, other in ((-a, b), (-b, a)):
             if facts.is_integer(count) and facts.is_nonnegative(count):
-                return RisingFactorial(c - other, count) / RisingFactorial(c, count)
+                starts = [c - other, c]
+                if all(facts.is_positive(1 - x - count) for x in starts):
+                    starts = [
+                        1 - x - count for x in starts
+                    ]  # the same factors, each with its sign changed
+                return rising(starts[0], count, facts) / rising(starts[1], count, facts)
     return Mul(*map(factorial, arguments[:2])) / Mul(*map(factorial, arguments[2:]))

@@ -9,6 +9,7 @@ from sympy import (
     Expr,
     Integral,
     Lambda,
+    Limit,
     Mul,
     Piecewise,
     Product,
@@ -17,6 +18,7 @@ from sympy import (
     Sum,
     Symbol,
     default_sort_key,
+    hyper,
     limit,
 )
 from sympy.core.function import AppliedUndef
@@ -53,6 +55,8 @@ def instantiated(expr: Basic, values: Mapping[Basic, Basic]) -> Basic:
         return instantiated(values[expr.func].expr, dict(zip(values[expr.func].variables, args)))  # noqa: B905
     if all(new is old for new, old in zip(args, expr.args, strict=True)):
         return expr
+    if expr.is_Function and any(arg.has(*UNDEFINED) for arg in args):
+        return S.NaN  # or two such values could cancel
     if isinstance(expr, Relational) and any(arg.has(Sum) for arg in args):
         return expr.func(*args, evaluate=False)
     return expr.func(*args)
@@ -97,7 +101,10 @@ def substituted(expr: Basic, values: Mapping[Basic, Basic]) -> Basic:
     # Stand-ins keep the substitutions simultaneous while they are made one by one.
     stand_ins = {x: Dummy(**x.assumptions0) for x in values if x.is_Symbol and expr.has(x)}
     expr = instantiated(expr, {**values, **stand_ins})
-    for x in sorted(stand_ins, key=lambda x: (not x.is_integer, default_sort_key(x))):
+    for x in sorted(
+        stand_ins,
+        key=lambda x: (bool(values[x].is_infinite), not x.is_integer, default_sort_key(x)),
+    ):
         expr = _limit(expr, stand_ins[x], values[x])
     return expr
 
@@ -108,9 +115,11 @@ def _limit(expr: Expr, x: Symbol, point: Expr) -> Expr:
         return direct
     if expr.has(Piecewise):
         return _limit_in_branches(expr, x, point)
+    if any(node.has(x) for node in expr.atoms(hyper, RootSum)):
+        return S.NaN
     ring, *parts = as_quotient(expr)
     top, bottom = map(ring.expr, parts)
-    for _ in range(_HIGHEST_ORDER):
+    for _ in range(0 if point.is_infinite else _HIGHEST_ORDER):
         above, below = (instantiated(part, {x: point}) for part in (top, bottom))
         if above.has(*UNDEFINED) or below.has(*UNDEFINED):
             break
@@ -120,7 +129,8 @@ def _limit(expr: Expr, x: Symbol, point: Expr) -> Expr:
             return S.ComplexInfinity
         top, bottom = top.diff(x), bottom.diff(x)
     # L'Hopital's rule does not reach singularities under a root or a logarithm.
-    return limit(expr, x, point)
+    value = S.NaN if expr.has(Sum, Product) else limit(expr, x, point)
+    return S.NaN if value.has(Limit) else value
 
 
 def _limit_in_branches(expr: Expr, x: Symbol, point: Expr) -> Expr:

@@ -115,7 +115,9 @@ class _Series:
             self._distinguish_ratio_one()
         for power in range(len(left) + 1, -1, -1):
             image = _coefficients(up * (n + 1) ** power - down * n**power, n)
-            if image and len(image) == len(left):
+            # An image of too low a degree belongs to a u whose end term does not die out.
+            stray = self.high is S.Infinity and len(image) < power + degree
+            if image and len(image) == len(left) and not stray:
                 multiple = cancelled(left[-1] / image[-1])
                 u += multiple * n**power
                 rest = (a - multiple * b for a, b in zip(left, image, strict=True))

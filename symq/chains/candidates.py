@@ -32,6 +32,7 @@ from symq.distributions.base import Distribution
 from symq.distributions.setting import indicator
 from symq.errors import NoClosedFormError, NotUniqueError, UnstableError
 from symq.notation.display import Sentence, joined
+from symq.notation.inputs import has_floats
 from symq.notation.quantities import PI
 
 Finding = tuple[Boolean | None, Equation]  # when the equation holds; None if that is not known
@@ -40,7 +41,9 @@ Finding = tuple[Boolean | None, Equation]  # when the equation holds; None if th
 def check_stationary(work: Work, model: Model, candidate: Any, up_to_constant: bool) -> Verdict:
     facts = model.facts
     if isinstance(candidate, Distribution):
-        facts = facts.given(candidate.condition)
+        facts = facts.given(
+            model.setting.vocabulary().adopted(candidate.condition, "The condition")
+        )
     if model.is_listable:
         return _on_table(work, model, facts, candidate, up_to_constant)
     assert model.rules is not None
@@ -54,12 +57,17 @@ def _on_table(
     given = candidate.__getitem__ if isinstance(candidate, Distribution | Measure) else candidate
     values = table.states.values(given, "The candidate")
     known = {unknown(table, i): value for i, value in enumerate(values)}
-    findings = [(_when_zero(_gap(x).xreplace(known), facts), x) for x in global_balance(table)]
+    rounded = any(map(has_floats, table.states.images(given, "The candidate")))
+
+    def when_zero(gap: Expr) -> Boolean:
+        return S.true if rounded and gap.is_number and abs(gap) <= 1e-9 else _when_zero(gap, facts)
+
+    findings = [(when_zero(_gap(x).xreplace(known)), x) for x in global_balance(table)]
     mass = Add(*known)
     if up_to_constant:
         findings.append((~_when_zero(Add(*values), facts), Equation(mass > 0)))
     else:
-        findings.append((_when_zero(Add(*values) - 1, facts), equal(mass, S.One)[0]))
+        findings.append((when_zero(Add(*values) - 1), equal(mass, S.One)[0]))
     signs = ((name, x) for name, x in known.items() if facts.is_positive(-x))
     findings += [(S.false, Equation(name >= 0)) for name, _ in signs]
     work.known.update(known)
@@ -90,9 +98,8 @@ def _on_rules(
 ) -> Verdict:
     variables = system.variables
     if isinstance(candidate, Distribution | Measure):
-        formula = candidate[one(variables)]
-    else:
-        formula = model.setting.function(candidate, variables, "The candidate")
+        candidate = candidate[one(variables)]
+    formula = model.setting.function(candidate, variables, "The candidate")
     facts = replace(facts, variables=facts.variables | set(variables))
 
     def put_in(expr: Basic) -> Basic:

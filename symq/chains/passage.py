@@ -6,6 +6,7 @@ from functools import cached_property, partial
 from math import comb
 
 from sympy import Add, Eq, Expr, IndexedBase, S, Symbol
+from sympy.core.symbol import Str
 
 from symq.algebra.ring import Ring
 from symq.algebra.systems import Matrix, Vector, ring_of, solved, vector_of
@@ -18,8 +19,8 @@ from symq.derivation.equations import Equation, equal
 from symq.derivation.step import Step, step
 from symq.derivation.work import Work
 from symq.errors import NoClosedFormError
-from symq.notation.display import Sentence
-from symq.notation.quantities import Applied, Chance, entry
+from symq.notation.display import Sentence, text
+from symq.notation.quantities import Applied, Chance, Mean, entry
 
 
 @dataclass(frozen=True)
@@ -133,7 +134,7 @@ class Passage:
         if len(self.hopeful) < len(self.running) or self.avoid:
             meaning += Sentence(" It is 0 where that can no longer happen.")
         system = _System(self, meaning, unknown, self.hopeful, self._chances, self.exits)
-        work.add(lambda: system.steps(work, name, result, self.at_once))
+        work.add_once((id(self), name), lambda: system.steps(work, name, result, self.at_once))
         return result
 
     def transform(self, work: Work, x: Symbol, name: Expr) -> Expr:
@@ -146,18 +147,18 @@ class Passage:
         words = f"Let {{}} be the {kind} of the time to {{}} from {{}}."
         meaning = Sentence(words, unknown(None), self.goal, self._index)
         system = _System(self, meaning, unknown, self.hopeful, solution, self.exits, x)
-        work.add(lambda: system.steps(work, name, result, self.at_once))
+        work.add_once((id(self), name), lambda: system.steps(work, name, result, self.at_once))
         return result
 
-    def moment(self, work: Work, order: int, name: Callable[[int], Expr]) -> Expr:
+    def moment(self, work: Work, order: int, subject: Symbol) -> Expr:
         """The moment of the time, in which a miss counts as 0."""
-        facts, states = self.table.facts, self.hopeful
+        states = self.hopeful
         moments, result = [self._chances], S.Zero
         ring = self._chances.ring
         if self.is_certain:
             moments = [vector_of(ring, dict.fromkeys(states, S.One))]
         else:
-            self.probability(work, Chance(name(1).args[0] < S.Infinity))
+            self.probability(work, Chance(subject < S.Infinity))
         names = [self._unknown("h", "g") if not self.is_certain else lambda i: S.One]
         for k in range(1, order + 1):
             # In discrete time, what is left after one step has the moments of T - 1.
@@ -165,15 +166,20 @@ class Passage:
             if self.table.discrete:
                 weights = {j: (-1) ** (k - j + 1) * comb(k, j) for j in range(k)}
             moments.append(solved(self.matrix(states), _combined(ring, moments, weights, states)))
-            names.append(self._unknown("m", "tau", order=k))
-            result = work.known[name(k)] = self._from_start(moments[k])
+            names.append(
+                self._unknown(
+                    *("m", "tau") if k == 1 else (f"m{k}",) if k > 4 else ("uvw"[k - 2], "b")
+                )
+            )
+            name = Mean(subject**k if self.is_certain else Str(f"{text(subject**k)} if finite"))
+            result = work.known[name] = self._from_start(moments[k])
             right = {i: Add(*(w * names[j](i) for j, w in weights.items())) for i in states}
             kind = "mean" if k == 1 else f"moment of order {k} of the"
             words = f"Let {{}} be the {kind} time to {{}} from {{}}"
             words += "." if self.is_certain else ", where a miss counts as 0."
             meaning = Sentence(words, names[k](None), self.goal, self._index)
             system = _System(self, meaning, names[k], states, moments[k], right)
-            work.add_once((id(self), k), partial(system.steps, work, name(k), result))
+            work.add_once((id(self), k), partial(system.steps, work, name, result))
         return result
 
     def reward(self, work: Work, rewards: Sequence[Expr], name: Expr, what: str) -> Expr:
@@ -222,11 +228,8 @@ class Passage:
     def _index(self) -> Symbol:
         return self.table.states.setting.unused("i", "x", "y")
 
-    def _unknown(
-        self, *names: str, argument: Expr | None = None, order: int = 1
-    ) -> Callable[[int | None], Expr]:
-        stem = self.table.states.setting.unused(*names).name
-        base = IndexedBase(Symbol(stem + "'" * (order - 1) if order < 4 else f"{stem}{order}"))
+    def _unknown(self, *names: str, argument: Expr | None = None) -> Callable[[int | None], Expr]:
+        base = IndexedBase(self.table.states.setting.unused(*names))
 
         def unknown(i: int | None) -> Expr:
             name = entry(base, self._index if i is None else self.table.states.labels[i])

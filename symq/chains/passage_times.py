@@ -9,7 +9,7 @@ from symq.derivation.work import Work
 from symq.distributions.generated import PGFLaw
 from symq.distributions.times import TimeLaw
 from symq.distributions.transforms import ByTransform, numeric_order
-from symq.notation.quantities import Chance, Mean
+from symq.notation.quantities import Chance
 
 
 class _PassageLaw(ByTransform):
@@ -25,7 +25,7 @@ class _PassageLaw(ByTransform):
         return self._passage.probability(work, Chance(self._subject < S.Infinity))
 
     def _finite_moment(self, work: Work, order: Expr) -> Expr:
-        return self._passage.moment(work, numeric_order(order), lambda k: Mean(self._subject**k))
+        return self._passage.moment(work, numeric_order(order), self._subject)
 
 
 class _Time(_PassageLaw, TimeLaw):

@@ -6,7 +6,7 @@ from itertools import pairwise
 from sympy import Add, Expr, Le, S
 
 from symq.algebra.facts import Facts
-from symq.algebra.tidy import product
+from symq.algebra.tidy import neat, product
 from symq.chains.events import Start
 from symq.chains.table import Table
 from symq.chains.transients import Evolution
@@ -40,18 +40,16 @@ def path_probability(table: Table, start: Start, seen: Seen, times: Sequence[Exp
     """By the Markov property, a product of one transition probability for each interval."""
     law: Mapping[int, Expr] = start
     now, facts = S.Zero, table.facts
-    for time in times:
-        if wanted := [places for at, places in seen if at == time]:
-            moved = {i: Evolution(table, {i: S.One}).weights(time - now) for i in law}
-            allowed = set.intersection(*wanted)
-            last = all(at in times[: times.index(time) + 1] for at, _ in seen)
-            groups = [allowed] if last else [{j} for j in allowed]
-            terms = {
-                min(group, default=0): [
-                    product([p, moved[i].combined(dict.fromkeys(group, S.One), facts)])
-                    for i, p in law.items()
-                ]
-                for group in groups
-            }
-            law, now = {j: Add(*parts) for j, parts in terms.items() if Add(*parts) != 0}, time
+    used = [time for time in times if any(time == at for at, _ in seen)]
+    for time in used:
+        allowed = set.intersection(*(places for at, places in seen if at == time))
+        # At the last time it does not matter which of the states it is.
+        groups = {0: allowed} if time == used[-1] else {j: {j} for j in allowed}
+        following = dict.fromkeys(groups, S.Zero)
+        for i, chance in law.items():
+            weights = Evolution(table, {i: S.One}).weights(time - now)
+            for j, group in groups.items():
+                onward = neat(weights.combined(dict.fromkeys(group, S.One), facts), facts)
+                following[j] += product([chance, onward])
+        law, now = {j: chance for j, chance in following.items() if chance != 0}, time
     return Add(*law.values())

@@ -189,6 +189,8 @@ def _check_sum(
     hint = ""
     if all(is_zero(gap, facts) or is_slight(gap) for gap in sums):
         hint = f" Its columns sum to {wanted}: pass the transpose?"
+    elif not discrete and all(is_zero(Add(*other.values()) - 1, facts) for other in rows):
+        hint = " Its rows sum to 1: is it the matrix of a DTMC?"
     elif discrete and not row:
         hint = " An absorbing state moves to itself with probability 1."
     elif not facts.sign(excess):

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 from sympy import And, Expr, Mul, Or, Piecewise, S
@@ -9,13 +10,16 @@ from sympy.logic.boolalg import Boolean
 
 from symq.algebra.cases import Case, cases, decided, piecewise
 from symq.algebra.conditions import all_of, zero_when
-from symq.algebra.facts import Facts
+from symq.algebra.facts import Facts, between
 from symq.algebra.ring import Quotient, Ring, lowest_terms
 from symq.algebra.substitution import instantiated
 from symq.algebra.tidy import tidy, tidy_quotient
 from symq.chains.balance import joined_pairs
 from symq.chains.line import Line
 from symq.chains.measure import WEIGHT, Measure
+from symq.chains.model import Model
+from symq.chains.rules import RuleSystem, one
+from symq.chains.showing import first_states, general_entry
 from symq.chains.solvers.birth_death import measure
 from symq.chains.solvers.finite import class_weights, has_switches, settled
 from symq.chains.structure import closed_classes, path_to, reached
@@ -24,7 +28,7 @@ from symq.derivation.equations import equal
 from symq.derivation.step import step
 from symq.derivation.verdict import Verdict, verdict
 from symq.derivation.work import Work
-from symq.distributions.setting import Setting
+from symq.distributions.setting import Setting, plain
 from symq.errors import ModelError
 from symq.notation.display import Displayable, Sentence, joined
 from symq.notation.quantities import entry
@@ -188,7 +192,7 @@ def line_reversibility(work: Work, line: Line, setting: Setting) -> Verdict:
     witness = Measure(piecewise(found), setting)
     work.known[WEIGHT] = witness.__getitem__
     reason = Sentence("The chain is reversible: it moves along a line, which has no cycles.")
-    inside = And(n >= line.low, n <= line.high)
+    inside = between(line.low, n, line.high)
     work.add(
         lambda: step(
             reason + Sentence(" These weights satisfy detailed balance:"),
@@ -198,13 +202,32 @@ def line_reversibility(work: Work, line: Line, setting: Setting) -> Verdict:
     return verdict(S.true, witness, reason)
 
 
+def lattice_reversibility(work: Work, model: Model, system: RuleSystem) -> Verdict:
+    """Looks among the first states for a move that cannot be undone."""
+    facts = model.facts
+    for state, move in product(first_states(system, facts, 30), system.moves):
+        values = dict(zip(system.variables, state, strict=True))
+        for index in [{move.over[0]: move.over[1] + k} for k in range(3)] if move.over else [{}]:
+            target = tuple(instantiated(instantiated(x, index), values) for x in move.target)
+            if target != state and facts.decide(system.contains(target)):
+                there, back = (
+                    general_entry(model, *x, facts) for x in ((state, target), (target, state))
+                )
+                if back == 0 and facts.is_positive(there):
+                    pair = plain(one(state)), plain(one(target))
+                    return _one_way(work, pair, Cycle(pair, there, back))
+    reason = Sentence("It is not known: the states cannot be listed, and do not form a line.")
+    work.add(step(reason))
+    return verdict(None, None, reason)
+
+
 def reversed_table(work: Work, table: Table) -> Table:
     """The rates ``pi[j] * q[j, i] / pi[i]``. Each closed class is reversed with its own law."""
     found = closed_classes(table.rows, table.columns)
     if transient := sorted(set(range(len(table))).difference(*found)):
         raise ModelError(
             f"The chain cannot be reversed: state {table.name(transient[0])} is transient, and so "
-            "has stationary probability 0. Restrict the chain to a closed class first."
+            "has stationary probability 0. Reverse restricted(a closed class) instead."
         )
     laws = {i: law for members in found for law in [class_weights(table, members)] for i in members}
 

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from sympy import And, Basic, Expr, Le, Max, Min, S, Sum, Symbol
+from sympy import And, Basic, Expr, Function, Le, Max, Min, S, Sum, Symbol
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.cases import cases, resolved
@@ -22,7 +22,7 @@ from symq.distributions.setting import Setting
 from symq.errors import ModelError, NoClosedFormError
 from symq.notation.display import Range, Sentence, text
 from symq.notation.inputs import Vocabulary
-from symq.notation.names import canonical
+from symq.notation.names import canonical, split_name
 
 
 def read_rules(
@@ -112,8 +112,21 @@ def _move(rule: Rule, variables: list[Symbol], words: Vocabulary) -> Move:
     if not isinstance(rule.label, Hashable):
         raise ModelError(f"The label of a rule is a word or a number, not {rule.label!r}.")
     rate = words.expression(rule.rate, "The rate of a rule")
+    if isinstance(rule.rate, str) and len(variables) == 1:
+        rate = _with_functions(rate, variables[0], words)
     guard = words.condition(rule.when, "The condition of a rule")
     return Move(tuple(target.values()), rate, guard, over, rule.label)
+
+
+def _with_functions(rate: Expr, n: Symbol, words: Vocabulary) -> Expr:
+    """In text, ``lambda_n`` is a rate that depends on the variable n."""
+    for x in rate.atoms(Symbol):
+        stem, subscripts = split_name(x.name) or ("", ())
+        if subscripts == (canonical(n.name),):
+            words.meanings.pop(canonical(x.name), None)
+            rate = rate.xreplace({x: Function(stem)(n)})
+    words.learn(rate)
+    return rate
 
 
 def folded(system: RuleSystem) -> RuleSystem:

@@ -15,6 +15,7 @@ from symq.algebra.regions import described, thresholds
 from symq.algebra.substitution import instantiated
 from symq.notation.display import Displayable, Range, Sentence
 from symq.notation.inputs import Vocabulary
+from symq.notation.names import GREEK, split_name
 
 State: TypeAlias = tuple[Expr, ...]
 Span: TypeAlias = tuple[Symbol, Expr, Expr]
@@ -117,12 +118,16 @@ class RuleSystem:
 
     @cached_property
     def sizes(self) -> set[Symbol]:
-        """The parameters that bound a variable or are compared with one. They are integers."""
+        """The parameters that bound a variable or are compared with one. They are integers.
+
+        A Greek letter that is only compared, as in ``Max(alpha - n, 0)``, may be any number.
+        """
         indices = {move.over[0] for move in self.moves if move.over}
         moving = {*self.variables, *indices}
         parts = [self.region, *(x for move in self.moves for x in move.formulas())]
         parts += [between(o[1], o[0], o[2]) for move in self.moves if (o := move.over)]
-        found = set().union(*(thresholds(part, moving) for part in parts))
+        compared = set().union(*(thresholds(part, moving) for part in parts))
+        found = {x for x in compared if (split_name(x.name) or "?")[0] not in GREEK}
         found |= {x for _, *ends in self.spans for end in ends for x in end.free_symbols}
         found |= {x for move in self.moves for value in move.target for x in value.free_symbols}
         return found - moving

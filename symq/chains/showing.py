@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import combinations_with_replacement, islice
 from typing import Any
 
 from sympy import Expr, S
@@ -99,16 +99,17 @@ def _shown_states(system: RuleSystem, facts: Facts) -> list[State | None]:
         if high is S.Infinity:
             return [*((low + k,) for k in range(_CORNER)), None]
         return [*((low + k,) for k in range(_CORNER - 1)), None, (high - 1,), (high,)]
-    lows = [
-        S.Zero if low.is_infinite or low.has(*system.variables) else low
-        for _, low, _ in system.spans
-    ]
-    offsets = sorted(product(range(4 if len(lows) < 5 else 2), repeat=min(len(lows), 10)), key=sum)
-    points = (
-        tuple(low + k for low, k in zip(lows, (*x, *[0] * len(lows)), strict=False))
-        for x in offsets
-    )
-    return [*[point for point in points if facts.decide(system.contains(point))][:6], None]
+    return [*first_states(system, facts, 6), None]
+
+
+def first_states(system: RuleSystem, facts: Facts, count: int) -> list[State]:
+    """Some states near the lower ends of the ranges, nearest first."""
+    ends = (low for _, low, _ in system.spans)
+    lows = [S.Zero if low.is_infinite or low.has(*system.variables) else low for low in ends]
+    places = range(len(lows))
+    raised = (x for size in range(count) for x in combinations_with_replacement(places[::-1], size))
+    points = (tuple(lows[i] + x.count(i) for i in places) for x in islice(raised, 20 * count))
+    return list(islice((x for x in points if facts.decide(system.contains(x))), count))
 
 
 def model_lines(model: Model) -> list[Sentence]:

@@ -7,6 +7,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from symq.derivation.derivation import derive
+from symq.distributions.base import Distribution
 from symq.errors import ModelError
 from symq.notation.display import latex
 from symq.queues.queue import Queue
@@ -35,12 +36,13 @@ def add_to(commands: Any) -> None:
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("model", metavar="MODEL", help="Kendall's notation, such as M/M/c/K")
+    parser.add_argument(
+        "model", metavar="MODEL", nargs="?", help="Kendall's notation, such as M/M/c/K"
+    )
     parser.add_argument(
         "quantity",
         metavar="QUANTITY",
         nargs="?",
-        default="system_size",
         help="default: system_size",
     )
     parser.add_argument(
@@ -56,20 +58,35 @@ def add_to(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> str:
-    subject: Any = Queue(options.model).subs(dict(map(_setting, options.set)))
-    *path, (name, text) = _calls(options.quantity)
+    # --set takes all the words after it, but only those with an equals sign are its own.
+    strays = [word for word in options.set if "=" not in word and not options.model]
+    model, quantity, *_ = [
+        *filter(None, (options.model, options.quantity, *strays)),
+        "system_size",
+        "",
+    ]
+    if not options.model and not strays:
+        raise ModelError("Name a model, as in: symq derive M/M/c")
+    values = dict(_setting(word) for word in options.set if word not in strays)
+    subject: Any = Queue(model).subs(values)
+    *path, (name, text) = _calls(quantity)
     for earlier, its_text in path:
         method, args, keywords = _bound(subject, earlier, its_text)
         subject = method(*args, **keywords)
     method, args, keywords = _bound(subject, name, text)
     working = derive(method, *args, **keywords)
-    if isinstance(working.result, Summary):
-        shown = latex(working.result)
-        forms = {"text": repr(working.result), "latex": f"\\[\n{shown}\n\\]"}
-        return forms.get(options.format, f"$$\n{shown}\n$$")
-    return {"text": working.__repr__, "latex": working.latex, "markdown": working.markdown}[
-        options.format
-    ]()
+    result, form = working.result, options.format
+    if isinstance(result, Summary):
+        return _displayed(result, form)
+    steps = repr(working) if form == "text" else getattr(working, form)()
+    concluded = not isinstance(result, Distribution) or name == "system_size"
+    return steps if concluded else f"{steps}\n\n{_displayed(result, form)}"
+
+
+def _displayed(result: Any, form: str) -> str:
+    if form == "text":
+        return repr(result)
+    return ("\\[\n{}\n\\]" if form == "latex" else "$$\n{}\n$$").format(latex(result))
 
 
 def _setting(assignment: str) -> tuple[str, str]:

@@ -1,6 +1,7 @@
 """The interface that every random quantity has."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, NoReturn
 
 from sympy import Basic, Expr, Piecewise, S, Symbol, exp
@@ -15,6 +16,7 @@ from symq.distributions.setting import Setting
 from symq.errors import ModelError, NoClosedFormError, UnstableError
 from symq.notation.display import text
 from symq.notation.inputs import Vocabulary
+from symq.notation.names import canonical
 from symq.notation.quantities import Mean, Variance
 
 Function = Callable[[Expr], Expr]
@@ -34,12 +36,9 @@ class Distribution(Derived):
     2/(3 - z)
     """
 
-    # Without this, Python would iterate for ever by asking for law[0], law[1], ...
-    __iter__ = None
-
     def __init__(self, subject: Symbol, setting: Setting, condition: Boolean = S.true) -> None:
         self._subject = subject
-        self._setting = setting.given(condition)
+        self._setting = replace(setting.given(condition), subject=canonical(subject.name))
         self._condition = condition
 
     @property
@@ -54,6 +53,12 @@ class Distribution(Derived):
 
     def __getitem__(self, k: Any) -> Expr:
         return self.pmf(k)
+
+    def __iter__(self) -> NoReturn:
+        # Without this, Python would iterate for ever by asking for law[0], law[1], ...
+        raise TypeError(
+            "A distribution is no list. One on a list of states has states and vector()."
+        )
 
     @derivable
     def pdf(self, work: Work, t: Any) -> Expr:

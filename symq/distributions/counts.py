@@ -31,7 +31,7 @@ from symq.algebra.ranges import (
     through_sums_of,
     total,
     total_or_infinity,
-    unbranched,
+    weighted_terms,
     written,
 )
 from symq.algebra.regions import described, sharpened, thresholds
@@ -246,9 +246,14 @@ class CountLaw(Counting):
 
         def average(facts: Facts, profile: Profile) -> tuple[Expr, list[Piece[Expr]], Expr]:
             terms = [
-                replace(part, value=product([part.value, piece.value.xreplace({self._n: n})]))
+                term
                 for piece in profile.segments
-                for part in unbranched(facts.settle(factor), n, piece.low, piece.high, facts)
+                for term in weighted_terms(
+                    facts.settle(factor),
+                    replace(piece, value=piece.value.xreplace({self._n: n})),
+                    n,
+                    facts,
+                )
             ]
             if transform:
                 top = total(terms, n, facts, generic=True)
@@ -256,6 +261,8 @@ class CountLaw(Counting):
                 top = total_or_infinity(terms, n, facts)
             if top.has(*UNDEFINED):
                 raise ModelError(f"{text(factor)} is undefined in one of the states.")
+            if top.is_infinite:
+                return top, terms, profile.anchor
             result = tidy_ratio(through_sums_of(top, profile.total), profile.total, facts)
             if top.has(Sum):
                 plain = kept_as_sums(terms, n, facts) / profile.total
@@ -358,8 +365,7 @@ def _over_states(
 ) -> Expr:
     """The sum that defines a mean, such as that of ``n * pi[n]``."""
     low, high = (resolved(end, facts) for end in span)
-    parts = unbranched(factor, n, low, high, facts)
-    return written([replace(part, value=product([part.value, names[n]])) for part in parts], n)
+    return written(weighted_terms(factor, Piece(low, high, names[n]), n, facts), n)
 
 
 class Image(Counting):

@@ -30,7 +30,8 @@ class FiniteLaw(Distribution):
         self, subject: Symbol, states: States, weights: Weights, names: Any = None
     ) -> None:
         super().__init__(subject, states.setting)
-        self._states, self._weights, self._names = states, weights, names
+        self._states = replace(states, setting=self._setting)
+        self._weights, self._names = weights, names
 
     @property
     def states(self) -> tuple[Hashable, ...]:
@@ -156,10 +157,17 @@ class FiniteLaw(Distribution):
             size = f"A law on {len(self._states):,} states, over a denominator of {terms:,} terms."
             return [Sentence(size), Sentence("Ask for single probabilities, or use subs first.")]
         equations, name, total = self._statement(_MOST_SHOWN)
-        lines = [line for equation in equations for line in equation._lines()]
+        lines = [_with_decimal(equation) for equation in equations]
         if more := len(self._states) - len(equations):
             lines.append(Sentence(f"and {more:,} more"))
         return lines if total is None else [*lines, Sentence("where {} = {}", name, total)]
+
+
+def _with_decimal(record: Equation) -> Sentence:
+    name, value = record.equation.args
+    if value.is_Rational and value.q > 10**12:
+        return Sentence("{} ≈ {}", name, value.evalf(12))
+    return record._lines()[0]
 
 
 def _as_state(value: Any) -> Hashable:

@@ -16,6 +16,7 @@ from symq.notation.inputs import Vocabulary
 from symq.notation.names import canonical
 
 COLLECTIONS = (set, frozenset, list, range)
+_USUAL_VARIABLES = "xXtTkijmy"
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Setting:
     parameters: tuple[Any, ...] = ()
     variables: tuple[Symbol, ...] = ()
     facts: Facts = field(default_factory=Facts)
+    subject: str | None = None  # the name of a law's random quantity
 
     def vocabulary(self) -> Vocabulary:
         return Vocabulary((*self.parameters, *self.variables))
@@ -53,14 +55,18 @@ class Setting:
     ) -> tuple[Basic, tuple[Symbol, ...]]:
         """A formula in the state, and the symbols in it that stand for the state.
 
-        Where the states have no named variable, that is n, or with `guess` the one new symbol.
+        Besides the variables, that can be the name of the random quantity, or n. With `guess` it
+        can also be a letter such as k or x, or in a condition the one symbol that is new.
         """
         expr = self.vocabulary().adopted(value, what)
         if expr.has(*self.variables) or len(self.variables) > 1:
             return expr, self.variables
-        new = sorted(self.foreign(expr), key=str)
-        named = [x for x in new if x.name == "n"] or (new if guess else [])
-        return expr, tuple(named) if len(named) == 1 else self.variables
+        new = {canonical(x.name): x for x in self.foreign(expr)}
+        names = [self.subject, "n"]
+        if guess:
+            lone = list(new) if len(new) == 1 and is_condition(expr) else []
+            names += [*lone, *(x for x in _USUAL_VARIABLES if len(new) == 1 or not self.variables)]
+        return expr, next(((new[name],) for name in names if name in new), self.variables)
 
     def unused(self, *names: str) -> Symbol:
         """A symbol with the first of these names that the model does not use."""

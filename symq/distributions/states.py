@@ -99,7 +99,7 @@ class States:
         if isinstance(f, Mapping):
             given = {self.place(state): value for state, value in f.items()}
             return [given.get(place, 0) for place in range(len(self))]
-        if isinstance(f, tuple) and self.setting.variables and len(f) != len(self):
+        if isinstance(f, tuple | list) and self._is_projection(f):
             return list(zip(*(self.images(part, what) for part in f), strict=True))
         if isinstance(f, list | tuple | MatrixBase) or hasattr(f, "ndim"):
             entries = list(f.flat if hasattr(f, "ndim") else f)
@@ -111,8 +111,14 @@ class States:
             return list(map(on_states(f, size), self.labels))
         return self._tabulated(f, what, guess)
 
+    def _is_projection(self, f: Any) -> bool:
+        """Whether `f` lists formulas in the variables, and not one value for each state."""
+        variables = self.setting.variables
+        moving = any(isinstance(part, Basic) and part.has(*variables) for part in f)
+        return bool(variables) and (moving or (isinstance(f, tuple) and len(f) != len(self)))
+
     def _tabulated(self, f: Any, what: str, guess: bool) -> list[Basic]:
-        expr, variables = self.setting.formula(f, what, guess=guess and not self.setting.variables)
+        expr, variables = self.setting.formula(f, what, guess=guess)
         if not self.setting.variables and not self.are_numbers:
             if variables:
                 raise ModelError(

@@ -106,10 +106,11 @@ class ByTransform(Distribution):
             return self
         if (mass := self._mass(Work())) == 0:
             raise ModelError("This time is never finite.")
+        law = self._conditioned(mass)
         work.add(
-            step(Sentence("From here on, {} is taken given that it is finite.", self._subject))
+            step(Sentence("Let {} be {}, given that it is finite.", law._subject, self._subject))
         )
-        return self._conditioned(mass)
+        return law
 
     @abstractmethod
     def _conditioned(self, mass: Expr) -> Distribution:
@@ -124,7 +125,7 @@ class GivenFinite(ByTransform):
     """A law that may be infinite, given that it is not."""
 
     def __init__(self, source: ByTransform, mass: Expr) -> None:
-        super().__init__(source._subject, source._setting, source.condition)
+        super().__init__(Symbol(f"{source._subject.name}_f"), source._setting, source.condition)
         self._source, self._share = source, mass
 
     def _divided(self, work: Work, name: Expr, compute: Callable[[Work], Expr]) -> Expr:
@@ -132,7 +133,7 @@ class GivenFinite(ByTransform):
         result = quotient(compute(inner), self._share, self._setting.facts)
         work.include(inner)
         work.known[name] = result
-        chance = Chance(self._subject < S.Infinity)
+        chance = Chance(self._source._subject < S.Infinity)
         work.add(lambda: step(Sentence("Dividing by {} gives", chance), equal(name, result)))
         return result
 

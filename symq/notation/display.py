@@ -144,7 +144,7 @@ def _words_in_math(words: str) -> str:
         return match[1] + r" \quad "
     if words in (" = ", " ", ".", ","):
         return words
-    return {", ": r",\ ", " → ": r" \to ", "…": r"\dots", "⋮": r"\vdots"}.get(
+    return {", ": r",\ ", " → ": r" \to ", " ≈ ": r" \approx ", "…": r"\dots", "⋮": r"\vdots"}.get(
         words
     ) or text_in_math(words)
 

@@ -16,6 +16,7 @@ from sympy import (
     Min,
     Mul,
     Piecewise,
+    Pow,
     RisingFactorial,
     S,
     binomial,
@@ -70,6 +71,8 @@ def _factor_key(factor: Expr) -> tuple[Any, ...]:
         rank = 8
     elif not power.is_Integer:
         rank = 6
+    elif base.is_Symbol and base.name == "t":
+        rank = 6.5  # type: ignore[assignment]
     elif base.is_Symbol:
         key = _symbol_key(base)
         return (1 if key[0] == 0 else 4), key
@@ -157,7 +160,19 @@ def as_fraction(term: Expr, *, absorb_sign: bool) -> Fraction:
             )
         else:
             above.append(factor)
-    return Fraction(bool(number.is_extended_negative), above, below)
+    return Fraction(bool(number.is_extended_negative), _one_root(above), _one_root(below))
+
+
+def _one_root(factors: list[Expr]) -> list[Expr]:
+    """SymPy splits the square root of a product. Join it again."""
+    roots = [
+        x for x in factors if x.is_Pow and x.base.is_Symbol and x.exp.is_Rational and x.exp.q == 2
+    ]
+    if len(roots) < 2:
+        return factors
+    whole = (x.base ** (x.exp - S.Half) for x in roots if x.exp != S.Half)
+    joined = Pow(Mul(*(x.base for x in roots)), S.Half, evaluate=False)
+    return ordered_factors([*(x for x in factors if x not in roots), *whole, joined])
 
 
 def _turned(number: Expr, factors: list[Expr]) -> tuple[Expr, list[Expr]]:

@@ -31,7 +31,10 @@ def subs(expr: Any, mapping: Mapping[Any, Any]) -> Any:
     formula = vocabulary.read(expr, "The expression")
     result = substituted(formula, vocabulary.values(mapping))
     if result.has(*UNDEFINED):
-        raise ModelError(f"{text(formula)} has no finite value or limit at {dict(mapping)}.")
+        raise ModelError(
+            f"{text(formula)} has no finite value or limit that could be found at "
+            f"{dict(mapping)}. The subs of its model or distribution derives it anew."
+        )
     return result
 
 

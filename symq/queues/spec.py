@@ -89,6 +89,10 @@ def read_spec(kendall: Any, keywords: Mapping[str, Any], assuming: Any) -> Spec:
         words.expression(given.get(name, default), f"The {name} rate")
         for name, default in (("arrival", "lambda"), ("service", "mu"))
     ]
+    if any(x.name == "n" and x not in sizes for rate in rates for x in rate.free_symbols):
+        raise ModelError(
+            "Rates that depend on n make a CTMC.birth_death(birth, death, n), not a Queue."
+        )
     assumed = words.condition(assuming, "assuming")
     counts = Facts().counting(x for size in sizes for x in size.free_symbols)
     setting = setting_of(words, (), counts, assumed)

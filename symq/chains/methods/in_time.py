@@ -7,7 +7,7 @@ from typing import Any
 from sympy import Expr, ImmutableMatrix, S
 from sympy.core.symbol import Str
 
-from symq.algebra.tidy import neat, product
+from symq.algebra.tidy import product
 from symq.chains import spectrum
 from symq.chains.events import fixed_table, members, reachable_part, start_law
 from symq.chains.kolmogorov import kolmogorov_equations
@@ -125,7 +125,7 @@ class InTime(ChainBase):
             return both
         if (condition := path_probability(table, first, known, times)) == 0:
             raise ModelError("What is given has probability 0.")
-        result = neat(product([both, 1 / condition]), facts)
+        result = product([both, 1 / condition])
         work.add(
             step(
                 "Dividing by the probability of what is given leaves",

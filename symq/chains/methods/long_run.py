@@ -8,15 +8,19 @@ from symq.chains.balance import KINDS, balance_equations
 from symq.chains.candidates import check_stationary
 from symq.chains.line import line_of
 from symq.chains.methods.base import ChainBase
-from symq.chains.reversibility import line_reversibility, reversed_table, table_reversibility
+from symq.chains.reversibility import (
+    lattice_reversibility,
+    line_reversibility,
+    reversed_table,
+    table_reversibility,
+)
 from symq.chains.solvers import birth_death, finite
 from symq.derivation.equations import Equations
 from symq.derivation.step import step
-from symq.derivation.verdict import Verdict, verdict
+from symq.derivation.verdict import Verdict
 from symq.derivation.work import Work, derivable
 from symq.distributions.base import Distribution
 from symq.errors import ModelError, NoClosedFormError, NoSolutionError, NotUniqueError
-from symq.notation.display import Sentence
 
 _INTRODUCTIONS = {
     "global": "In each state the flow out equals the flow in:",
@@ -111,9 +115,8 @@ class LongRun(ChainBase):
             return table_reversibility(work, model.table)
         if (line := line_of(model)) is not None:
             return line_reversibility(work, line, model.setting)
-        reason = Sentence("It is not known: the states cannot be listed, and do not form a line.")
-        work.add(step(reason))
-        return verdict(None, None, reason)
+        assert model.rules is not None
+        return lattice_reversibility(work, model, model.rules)
 
     @derivable
     def reversed(self, work: Work) -> Self:
