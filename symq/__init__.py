@@ -8,6 +8,19 @@ from symq.derivation.derivation import Derivation, derive
 from symq.derivation.equations import Equations
 from symq.derivation.verdict import Verdict
 from symq.distributions.base import Distribution
+from symq.distributions.general import General
+from symq.distributions.named_counts import Binomial, Discrete, Geometric, NegativeBinomial, Poisson
+from symq.distributions.named_times import Deterministic, Erlang, Exponential, Gamma, Uniform
+from symq.distributions.phases import Coxian, DiscretePhaseType, Hypoexponential, PhaseType
+from symq.distributions.races import first_to_ring, maximum, minimum, order_statistic
+from symq.distributions.sources import from_lst, from_pdf, from_pgf, from_stats
+from symq.distributions.sums import (
+    Hyperexponential,
+    arrivals_during,
+    mixture,
+    random_sum,
+    residual_life,
+)
 from symq.errors import (
     ModelError,
     NoClosedFormError,
@@ -21,32 +34,65 @@ from symq.errors import (
 from symq.notation.display import init_printing, latex
 from symq.notation.reader import parse
 from symq.notation.values import evaluate, subs
+from symq.queues.erlang import erlang_b, erlang_c, erlang_identities, halfin_whitt
 from symq.queues.queue import Queue
 
 __version__ = "0.1.0"
 __all__ = [
     "CTMC",
     "DTMC",
+    "Binomial",
+    "Coxian",
     "Derivation",
+    "Deterministic",
+    "Discrete",
+    "DiscretePhaseType",
     "Distribution",
     "Equations",
+    "Erlang",
+    "Exponential",
+    "Gamma",
+    "General",
+    "Geometric",
+    "Hyperexponential",
+    "Hypoexponential",
     "ModelError",
+    "NegativeBinomial",
     "NoClosedFormError",
     "NoSolutionError",
     "NotUniqueError",
     "ParseError",
+    "PhaseType",
+    "Poisson",
     "Queue",
     "Rule",
     "SymqError",
     "TooLargeError",
     "Transitions",
+    "Uniform",
     "UnstableError",
     "Verdict",
+    "arrivals_during",
     "check_semigroup",
     "derive",
+    "erlang_b",
+    "erlang_c",
+    "erlang_identities",
     "evaluate",
+    "first_to_ring",
+    "from_lst",
+    "from_pdf",
+    "from_pgf",
+    "from_stats",
+    "halfin_whitt",
     "init_printing",
     "latex",
+    "maximum",
+    "minimum",
+    "mixture",
+    "order_statistic",
     "parse",
+    "random_sum",
+    "residual_life",
     "subs",
 ]

@@ -61,6 +61,9 @@ def _vanishes(expr: Expr, facts: Facts) -> bool:
 def normal_form(expr: Expr, facts: Facts) -> Expr:
     """`expr` over as few independent powers, factorials and products as can be found."""
     expr = pinned(facts.settle(expr), facts)
+    expr = expr.replace(
+        lambda x: isinstance(x, AppliedUndef), lambda x: x.func(*map(cancelled, x.args))
+    )
     alike: dict[Expr, Expr] = {}  # sums that differ only in the name of their index
     changes = {}
     for node in sorted(expr.atoms(Sum), key=default_sort_key):

@@ -89,7 +89,30 @@ def integrated(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Facts) -> Ex
                 return _dominated(found, parts, facts)
     if (closed := _by_linear_substitution(expr, x, low, high, facts)) is not None:
         return closed
-    return Integral(expr, (x, low, high))
+    return _classical(expr, x, low, high, facts) or Integral(expr, (x, low, high))
+
+
+def _classical(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Facts) -> Expr | None:
+    """Euler's two integrals: ``x**p exp(-c x**q)`` to infinity, and ``x**p (high - x)**q``."""
+    last = [f for f in Mul.make_args(expr) if f.has(x) and waves(f, x) is None]
+    rest = waves(expr / last[0], x) if len(last) == 1 and low == 0 else None
+    if rest is None or any(w.decay != 0 or not facts.is_positive(w.power + 1) for w in rest):
+        return None
+    if isinstance(last[0], exp):
+        inner = waves(-last[0].exp, x) or []
+        if high is not S.Infinity or len(inner) != 1 or inner[0].decay != 0:
+            return None
+        c, q, _ = inner[0]
+        terms = (w.scale * gamma((w.power + 1) / q) / (q * c ** ((w.power + 1) / q)) for w in rest)
+        return Add(*terms) if facts.is_positive(c) and facts.is_positive(q) else None
+    base, q = last[0].as_base_exp()
+    if high is S.Infinity or (scale := cancelled(base / (high - x))).has(x) or q.has(x):
+        return None
+    betas = (
+        w.scale * high ** (w.power + q + 1) * factorial(w.power) / factorial(w.power + q + 1)
+        for w in rest
+    )
+    return scale**q * factorial(q) * Add(*betas) if facts.is_positive(q + 1) else None
 
 
 def _dominated(found: list[Wave], parts: list[Expr], facts: Facts) -> Expr:
@@ -175,3 +198,14 @@ def integral(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Facts) -> Expr
         return S.Zero
     found = stretches(lambda known: resolved(expr, known), x, low, high, facts)
     return Add(*(integrated(piece.value, x, piece.low, piece.high, facts) for piece in found))
+
+
+def worked_out(expr: Expr, facts: Facts) -> Expr:
+    """`expr` with each integral that has a closed form replaced by it, from the inside out."""
+
+    def closed(node: Integral) -> Expr:
+        *inner, (x, low, high) = node.limits
+        body = closed(Integral(node.function, *inner)) if inner else node.function
+        return integrated(body, x, low, high, facts)
+
+    return expr.replace(lambda node: isinstance(node, Integral), closed)

@@ -159,10 +159,18 @@ class Rational:
 
     def function(self, t: Expr) -> Expr:
         """The inverse Laplace transform, without any impulse at 0."""
+        if t == 0:
+            above, below = map(self._coefficients, (self.top, self.bottom))
+            above += [self.ring.zero] * (len(below) - len(above))
+            return (
+                self._expr(above[-2] * below[-1] - above[-1] * below[-2], below[-1] ** 2)
+                if self.poles
+                else S.Zero
+            )
         return self._checked(Add(*(self._mode(f, m, t, discrete=False) for f, m in self.poles)))
 
     def sequence(self, n: Expr, *, on_support: bool = False) -> Expr:
-        """The term `n`. With `on_support`, it need not show that the first terms are 0."""
+        """The term `n`. With `on_support`, it need not show that term 0 is 0."""
         early: list[_Surd] = []
         index = Dummy(integer=True, nonnegative=True)
         general = S.Zero
@@ -172,7 +180,7 @@ class Rational:
             else:
                 general += self._mode(factor, power, index, discrete=True)
         first = self.first_terms(len(early))
-        while on_support and first and general != 0 and first[0] == 0:
+        if on_support and first and general != 0 and first[0] == 0:
             first = first[1:]
         start = len(early) - len(first)
         special = [(x, Eq(n, i)) for i, x in enumerate(first, start) if not early[i].x.is_zero()]

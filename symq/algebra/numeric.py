@@ -8,7 +8,7 @@ from sympy import (
     Basic,
     Expr,
     Float,
-    Integer,
+    Integral,
     Piecewise,
     Product,
     RootSum,
@@ -23,10 +23,29 @@ from symq.errors import NoClosedFormError
 
 # Terms of an infinite sum that are added one by one before extrapolation is tried.
 _DIRECT_TERMS = 4000
-_MPMATH_NAMES = {"RisingFactorial": "rf", "FallingFactorial": "ff", "Abs": "fabs"}
-_SAME_NAMES = {"exp", "log", "factorial", "binomial", "gamma", "sin", "cos", "sinh", "cosh"}
+_MPMATH_NAMES = {
+    "RisingFactorial": "rf",
+    "FallingFactorial": "ff",
+    "Abs": "fabs",
+    "LambertW": "lambertw",
+    "uppergamma": "gammainc",
+}
+_SAME_NAMES = {
+    "exp",
+    "log",
+    "factorial",
+    "binomial",
+    "gamma",
+    "sin",
+    "cos",
+    "sinh",
+    "cosh",
+    "besseli",
+    "erf",
+    "erfc",
+}
 
-_Term = Callable[[dict[Symbol, int]], Any]
+_Term = Callable[[dict[Symbol, Any]], Any]
 
 
 def numeric(expr: Expr, digits: int = 15) -> Expr:
@@ -37,7 +56,7 @@ def numeric(expr: Expr, digits: int = 15) -> Expr:
         # Guard digits against cancellation between a sum and the terms around it.
         context = mpmath.mp.clone()
         context.dps = digits + 20
-        value = _compiled(expr, context)({})
+        value = compiled(expr, context)({})
         real, imaginary = (Float(part, context.dps) for part in (value.real, value.imag))
         expr = real + S.ImaginaryUnit * imaginary if imaginary else real
     return expr.evalf(digits, maxn=max(1000, 10 * digits))
@@ -50,19 +69,19 @@ def _with_root_sums(expr: Expr, digits: int) -> Expr:
         mp.dps = precision
         values = {}
         for node in expr.atoms(RootSum):
-            (root,), term = node.fun.variables, _compiled(node.fun.expr, mp)
+            (root,), term = node.fun.variables, compiled(node.fun.expr, mp)
             roots = numeric_roots(node.poly.all_coeffs()[::-1], mp)
             values[node] = Float(mp.fsum(term({root: r}) for r in roots).real, precision)
         value = expr.xreplace(values).evalf(precision)
-        if last is not None and abs(value - last) <= abs(value) / 10 ** (digits + 2):
+        if last is not None and value != 0 and abs(value - last) <= abs(value) / 10 ** (digits + 2):
             return value
-        if last is not None and abs(value) <= abs(last) / 10**digits and precision > 300:
+        if precision > 900 and max(abs(value), abs(last)) < Float("1e-300"):
             return S.Zero
         last = value
     raise NoClosedFormError("A sum over roots cancels too much to be evaluated.")
 
 
-def _compiled(expr: Basic, mp: Any) -> _Term:
+def compiled(expr: Basic, mp: Any) -> _Term:
     """`expr` as a function of the summation indices in force."""
     if expr.is_Symbol:
         return lambda at: mp.mpmathify(at[expr])
@@ -72,25 +91,29 @@ def _compiled(expr: Basic, mp: Any) -> _Term:
         constant = _converted(expr, mp)
         return lambda at: constant
     if isinstance(expr, Piecewise):
-        branches = [(_compiled(value, mp), test) for value, test in expr.args]
+        branches = [(compiled(value, mp), test) for value, test in expr.args]
         return lambda at: next(value for value, test in branches if _exact(test, at))(at)
     name = type(expr).__name__
     operations = {"Add": mp.fsum, "Mul": mp.fprod, "Min": min, "Max": max}
     if name in operations:
-        parts = [_compiled(arg, mp) for arg in expr.args]
+        parts = [compiled(arg, mp) for arg in expr.args]
         return lambda at: operations[name]([part(at) for part in parts])
     if expr.is_Pow and expr.exp.is_negative and type(expr.base).__name__ == "factorial":
-        inner, power = _compiled(expr.base.args[0], mp), _compiled(-expr.exp, mp)
+        inner, power = compiled(expr.base.args[0], mp), compiled(-expr.exp, mp)
         return lambda at: mp.rgamma(inner(at) + 1) ** power(at)
     if expr.is_Pow or name in _SAME_NAMES or name in _MPMATH_NAMES:
         function = mp.power if expr.is_Pow else getattr(mp, _MPMATH_NAMES.get(name, name))
-        parts = [_compiled(arg, mp) for arg in expr.args]
+        parts = [compiled(arg, mp) for arg in expr.args]
         return lambda at: function(*(part(at) for part in parts))
+    if isinstance(expr, Integral) and len(expr.limits) == 1:
+        (x, *ends), term = expr.limits[0], compiled(expr.function, mp)
+        limits = [compiled(end, mp) for end in ends]
+        return lambda at: mp.quad(lambda u: term(at | {x: u}), [end(at) for end in limits])
     return lambda at: _converted(_exact(expr, at), mp)
 
 
-def _exact(expr: Basic, at: dict[Symbol, int]) -> Basic:
-    return instantiated(expr, {index: Integer(value) for index, value in at.items()})
+def _exact(expr: Basic, at: dict[Symbol, Any]) -> Basic:
+    return instantiated(expr, {index: S(value) for index, value in at.items()})
 
 
 def _converted(number: Expr, mp: Any) -> Any:
@@ -103,12 +126,12 @@ def _converted(number: Expr, mp: Any) -> Any:
 
 def _over_range(expr: Expr, mp: Any) -> _Term:
     *inner, (index, low, high) = expr.limits
-    term = _compiled(expr.func(expr.function, *inner) if inner else expr.function, mp)
+    term = compiled(expr.func(expr.function, *inner) if inner else expr.function, mp)
     # A running product inside a sum is asked for again and again, each time one factor longer.
     prefixes: dict[tuple[int, ...], list[Any]] = {}
     outer = sorted(expr.function.free_symbols - {x for x, *_ in expr.limits}, key=str)
 
-    def value(at: dict[Symbol, int]) -> Any:
+    def value(at: dict[Symbol, Any]) -> Any:
         first, last = _exact(low, at), _exact(high, at)
 
         def at_index(i: Any) -> Any:

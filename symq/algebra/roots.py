@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from flint import ctx, fmpq, fmpq_poly
-from sympy import Abs, Expr, Lambda, Mul, PurePoly, RootSum, Symbol, sqrt
+from sympy import Abs, Expr, Lambda, Mul, Pow, PurePoly, RootSum, S, Symbol, sqrt
 
 from symq.algebra.facts import Facts
 from symq.algebra.ring import Poly, Ring, factors
@@ -45,9 +45,41 @@ def coefficients(ring: Ring, poly: Poly, x: Symbol) -> list[Poly]:
     return found
 
 
-def root_sum(polynomial: Expr, root: Symbol, term: Expr) -> RootSum:
-    """The sum of `term` over the roots. SymPy's constructor would factor once more, and slowly."""
-    return RootSum._new(PurePoly(polynomial, root), Lambda(root, term), False)
+class OverRoots(RootSum):  # type: ignore[misc]
+    """A `RootSum` that stays quick under substitution, where SymPy's would factor and symmetrize."""
+
+    def __new__(cls, polynomial: Expr, term: Lambda, root: Symbol) -> Expr:
+        body = term.expr.xreplace({term.variables[0]: root})
+        poly = PurePoly(polynomial, root)
+        if poly.domain.is_ZZ or poly.domain.is_QQ:
+            below = Mul(
+                *(
+                    x.base
+                    for x in body.atoms(Pow)
+                    if x.exp.is_negative and x.base.is_polynomial(root)
+                )
+            )
+            if below.free_symbols <= {root} and poly.gcd(PurePoly(below, root)).degree() > 0:
+                return S.NaN
+            if body.free_symbols <= {root} and body.is_rational_function(root):
+                return _trace(body, poly.as_expr(root), root)
+        return cls._new(poly, Lambda(root, body), False)
+
+    def _eval_evalf(self, prec: int) -> Expr:
+        from symq.algebra.numeric import numeric  # which needs this module for the roots
+
+        return self if self.free_symbols else numeric(self, prec // 3 + 1)
+
+
+def root_sum(polynomial: Expr, root: Symbol, term: Expr) -> Expr:
+    return OverRoots(polynomial, Lambda(root, term), root)
+
+
+def _trace(term: Expr, polynomial: Expr, x: Symbol) -> Expr:
+    """The sum of a fraction over the roots is the leading residue of ``term * f'/f``."""
+    top, bottom = (part.as_poly(x, domain="QQ") for part in term.as_numer_denom())
+    f = polynomial.as_poly(x, domain="QQ")
+    return (top * bottom.invert(f) * f.diff()).rem(f).nth(f.degree() - 1) / f.LC()
 
 
 def numeric_roots(numbers: list[Expr], mp: Any) -> list[Any]:
@@ -56,7 +88,7 @@ def numeric_roots(numbers: list[Expr], mp: Any) -> list[Any]:
         values = [mp.mpmathify(x.evalf(mp.dps)._to_mpmath(mp.prec)) for x in reversed(numbers)]
         return list(mp.polyroots(values, maxsteps=2000, extraprec=4 * mp.prec))
     with ctx.workprec(mp.prec + 20):
-        found = fmpq_poly([fmpq(x.p, x.q) for x in numbers]).complex_roots()  # type: ignore[attr-defined]
+        found: Any = fmpq_poly([fmpq(x.p, x.q) for x in numbers]).complex_roots()
         return [
             mp.mpc(*(mp.mpf(tuple(map(int, x.mid().man_exp()))) for x in (root.real, root.imag)))
             for root, times in found

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from sympy import (
     Add,
     Basic,
+    Derivative,
     Dummy,
     Expr,
     Integral,
@@ -15,6 +16,7 @@ from sympy import (
     Product,
     RootSum,
     S,
+    Subs,
     Sum,
     Symbol,
     default_sort_key,
@@ -48,8 +50,11 @@ def instantiated(expr: Basic, values: Mapping[Basic, Basic]) -> Basic:
         (root,), polynomial = expr.fun.variables, expr.poly.as_expr(*expr.fun.variables)
         polynomial, term = (instantiated(x, values) for x in (polynomial, expr.fun.expr))
         return root_sum(polynomial, root, term)
+    if isinstance(expr, Derivative | Subs):
+        return expr.subs(values, simultaneous=len(values) > 1).doit()
     if isinstance(expr, Lambda):
-        return expr.subs(values, simultaneous=True)
+        free = {key: value for key, value in values.items() if key not in expr.variables}
+        return Lambda(expr.variables, instantiated(expr.expr, free))
     args = [instantiated(arg, values) for arg in expr.args]
     if isinstance(expr, AppliedUndef) and expr.func in values:
         return instantiated(values[expr.func].expr, dict(zip(values[expr.func].variables, args)))  # noqa: B905

@@ -12,7 +12,7 @@ from symq.algebra.facts import Facts, between
 from symq.algebra.regions import bounds_on, described
 from symq.algebra.substitution import instantiated
 from symq.algebra.tidy import product, shortest, tidy
-from symq.chains.flows import Flow, changes, total_rate
+from symq.chains.flows import Flow, any_move, changes, total_rate
 from symq.chains.model import Model
 from symq.chains.rules import RuleSystem, State
 from symq.chains.table import Table
@@ -102,6 +102,8 @@ def _global(system: RuleSystem, discrete: bool) -> Callable[[Facts], Sides]:
     here = PI[system.variables]
 
     def sides(facts: Facts) -> Sides:
+        if system.complete:
+            return here, Flow(system, None, system.variables, any_move).weighted(facts)
         out, inflow = (
             total_rate(system, facts),
             Flow(system, None, system.variables).weighted(facts),

@@ -10,7 +10,6 @@ from symq.chains.methods.in_time import InTime
 from symq.chains.methods.long_run import LongRun
 from symq.chains.methods.new_chains import NewChains
 from symq.chains.model import of_table
-from symq.derivation.step import step
 from symq.derivation.work import Work, derivable
 
 
@@ -18,9 +17,10 @@ class Chain(LongRun, Classes, Hitting, InTime, NewChains):
     @derivable
     def embedded_chain(self, work: Work) -> "DTMC":
         """The jump chain: the states that are visited, without the time spent in them."""
-        work.add(step("Each move is divided by the total of those that leave its state."))
         table = constructions.jump_table(fixed_table(self._model))
-        return DTMC._of(of_table(table, self._model.assumed))
+        return DTMC._of(of_table(table, self._model.assumed))._announced(
+            work, "Each move is divided by the total of those that leave its state."
+        )
 
 
 class CTMC(Chain):
@@ -60,7 +60,6 @@ class CTMC(Chain):
         """
         model = self._model
         pace = None if rate is None else model.setting.argument(rate, "The rate")
-        work.add(step("Each rate is divided by the common one, and what is left over stays put."))
         return DTMC._of(
             of_table(constructions.uniformized(fixed_table(model), pace), model.assumed)
         )
@@ -95,6 +94,7 @@ class DTMC(Chain):
         table = fixed_table(self._model)
         paces = table.states.values(rates, "The rate", guess=False)
         setting = table.states.setting.including(*paces)
-        work.add(step("Each probability is multiplied by the rate of its state."))
         timed = constructions.rescaled(table, paces, discrete=False, setting=setting)
-        return CTMC._of(of_table(timed, self._model.assumed))
+        return CTMC._of(of_table(timed, self._model.assumed))._announced(
+            work, "Each probability is multiplied by the rate of its state."
+        )

@@ -68,9 +68,13 @@ class Transitions(Displayable):
                     found[i, j] = found.get((i, j), S.Zero) + rate
             return found
         place = table.states.place if model.is_listable else table.states.find
-        for i, j in ((place(a), place(b)) for a, b in self.pairs):
-            if i is not None and j is not None:
-                found[i, j] = table.loops.get(i, S.Zero) if i == j else table.entry(i, j)
+        for a, b in self.pairs:
+            source, target = place(a), place(b)
+            if source is not None and target is not None:
+                rates = table.rows[source] if a != b else table.loops
+                found[source, target] = rates.get(target, S.Zero)
+        if model.is_listable and self.pairs and not any(found.values()):
+            raise ModelError("There is no move from {} to {}.".format(*map(quoted, self.pairs[0])))
         return {pair: rate for pair, rate in found.items() if rate != 0}
 
     def _lines(self) -> Sequence[Sentence]:
@@ -123,7 +127,9 @@ def reachable_part(model: Model, start: Any, *stops: Any) -> tuple[Table, Start]
 
 def members(table: Table, model: Model, event: Any) -> list[int]:
     """The places of an event. In a part of a chain, states beyond it are no mistake."""
-    if event is None or isinstance(event, Transitions):
+    if isinstance(event, Transitions):
+        raise ModelError("This takes states, not moves. expected_reward counts Transitions.")
+    if event is None:
         return []
     if model.is_listable or is_function(event):
         return table.states.members(event)

@@ -27,11 +27,15 @@ def changes(source: State, target: State) -> Boolean:
     return Or(*(Ne((new - old).expand(), 0) for old, new in zip(source, target, strict=True)))
 
 
+def any_move(source: State, target: State) -> Boolean:
+    return S.true
+
+
 def total_rate(
     system: RuleSystem, facts: Facts, source: State | None = None, *, loops: bool = False
 ) -> Expr:
     """The rate out of a state, by default the general one."""
-    crossing: Crossing = (lambda *_: S.true) if loops else changes
+    crossing = any_move if loops else changes
     return Flow(system, source or system.variables, None, crossing).rate(facts)
 
 

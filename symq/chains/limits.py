@@ -56,6 +56,12 @@ def average_law(work: Work, table: Table, start: Start) -> FiniteLaw:
     facts = table.facts
     shares = [(members, x) for members, x in absorption(Work(), table, start) if x != 0]
     if len(shares) == 1:
+        work.add(
+            step(
+                "The chain ends in one closed class, and spends its time there as in the stationary law.",
+                theorem="the ergodic theorem",
+            )
+        )
         return class_law(work, table, shares[0][0])
     absorption(work, table, start)
     entries = [S.Zero] * len(table)

@@ -13,7 +13,7 @@ from symq.algebra.cases import cases, decided, piecewise
 from symq.algebra.facts import Facts
 from symq.algebra.substitution import instantiated, substituted
 from symq.algebra.tabulation import Point, tabulated
-from symq.chains.flows import Flow
+from symq.chains.flows import Flow, any_move
 from symq.chains.reading import setting_of
 from symq.chains.rule_reading import substituted_rules, validity
 from symq.chains.rules import Move, RuleSystem, one
@@ -166,5 +166,5 @@ def _by_pairs(
     alone = replace(system, moves=(move,)).unbranched(facts)
     for source, i in places.items():
         for target, j in places.items():
-            flow = Flow(alone, tuple(map(S, source)), tuple(map(S, target)), lambda *_: S.true)
+            flow = Flow(alone, tuple(map(S, source)), tuple(map(S, target)), any_move)
             yield i, j, piecewise(cases(flow.rate, facts))

@@ -1,7 +1,6 @@
 """The probability of what is seen at several times."""
 
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
 
 from sympy import Add, Expr, Le, S
 
@@ -10,30 +9,16 @@ from symq.algebra.tidy import neat, product
 from symq.chains.events import Start
 from symq.chains.table import Table
 from symq.chains.transients import Evolution
-from symq.errors import ModelError
-from symq.notation.display import text
 
 Seen = list[tuple[Expr, set[int]]]
 
 
-def in_order(groups: Sequence[Seen], facts: Facts) -> tuple[list[Expr], Facts]:
-    """All the times, rising. Within a group, times that cannot be compared are taken as listed."""
-    for (early, _), (late, _) in (pair for group in groups for pair in pairwise(group)):
-        if facts.decide(Le(early, late)) is None and facts.decide(Le(late, early)) is None:
-            facts = facts.given(Le(early, late))
-    times = list(dict.fromkeys(time for group in groups for time, _ in group))
-    facts = facts.given(*(time >= 0 for time in times))
-    ordered = []
-    while times:
-        first = [a for a in times if all(facts.is_nonnegative(b - a) for b in times)]
-        if not first:
-            listed = ", ".join(map(text, times))
-            raise ModelError(
-                f"The order of the times {listed} is not known. Say it with assuming=."
-            )
-        ordered.append(first[0])
-        times.remove(first[0])
-    return ordered, facts
+def in_order(seen: Seen, facts: Facts) -> list[Expr]:
+    """The times, rising. Raises `Undecided` where their order is open."""
+    ordered: list[Expr] = []
+    for time in dict.fromkeys(time for time, _ in seen):
+        ordered.insert(sum(facts.require(Le(other, time)) for other in ordered), time)
+    return ordered
 
 
 def path_probability(table: Table, start: Start, seen: Seen, times: Sequence[Expr]) -> Expr:

@@ -160,7 +160,7 @@ def substituted_rules(system: RuleSystem, values: Mapping[Basic, Basic]) -> Rule
         for move in system.moves
     )
     spans = tuple(map(put, system.spans))
-    return RuleSystem(spans, instantiated(system.where, values), tuple(moves))
+    return RuleSystem(spans, instantiated(system.where, values), tuple(moves), system.complete)
 
 
 def validity(system: RuleSystem, facts: Facts, *, discrete: bool) -> Boolean:

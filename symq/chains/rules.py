@@ -85,6 +85,7 @@ class RuleSystem:
     spans: tuple[Span, ...]
     where: Boolean
     moves: tuple[Move, ...]
+    complete: bool = False  # in discrete time: the moves, with their loops, leave nothing over
 
     @property
     def variables(self) -> tuple[Symbol, ...]:

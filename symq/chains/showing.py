@@ -9,9 +9,10 @@ from sympy import Expr, S
 
 from symq.algebra.cases import cases, decided, piecewise
 from symq.algebra.facts import Facts
+from symq.algebra.integrals import worked_out
 from symq.algebra.regions import sharpened
 from symq.algebra.tidy import shortest, tidy
-from symq.chains.flows import Flow, changes
+from symq.chains.flows import Flow, any_move, changes
 from symq.chains.model import Model
 from symq.chains.rules import RuleSystem, State, one
 from symq.chains.table import Table
@@ -30,6 +31,8 @@ def general_entry(
     assert system is not None
 
     def entry(known: Facts) -> Expr:
+        if system.complete:
+            return worked_out(Flow(system, source, target, any_move, corner).rate(known), known)
         if known.require(changes(source, target)):
             return Flow(system, source, target, branching=corner).rate(known)
         return int(model.discrete) - Flow(system, source, None, branching=corner).rate(known)

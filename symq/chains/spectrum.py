@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import mpmath
-from sympy import Abs, CRootOf, Expr, Float, Max, Min, S, Symbol, re, roots, sqrt
+from sympy import Abs, CRootOf, Expr, Float, Max, Min, Rational, S, Symbol, re, roots, sqrt
 
 from symq.algebra.cases import decided
 from symq.algebra.facts import Facts
@@ -80,14 +80,23 @@ def _roots(factor: Expr, x: Symbol, facts: Facts) -> list[Expr]:
         and len(found := roots(centered, x, cubics=False, quartics=False)) == degree
     ):
         return [middle + root for root in found]
-    for unit in (S.One, *sorted(factor.free_symbols - {x}, key=str)):
-        scaled = cancelled(factor.xreplace({x: x * unit}) / unit**degree / numbers[-1])
-        if all(c.is_Rational for c in _coefficients(scaled, x)):
-            return [unit * CRootOf(scaled, x, k) for k in range(degree)]
+    if (found_in_numbers := _in_units(factor, x)) is not None:
+        unit, scaled = found_in_numbers
+        return [unit * CRootOf(scaled, x, k) for k in range(degree)]
     raise NoClosedFormError(
         f"Some eigenvalues are the roots of {text(factor)}, and have no simple form. Give the "
         "parameters values."
     )
+
+
+def _in_units(factor: Expr, x: Symbol) -> tuple[Expr, Expr] | None:
+    """A symbol that only scales the roots, and the polynomial in numbers that is left."""
+    *_, leading = numbers = _coefficients(factor, x)
+    for unit in (S.One, *sorted(factor.free_symbols - {x}, key=str)):
+        scaled = cancelled(factor.xreplace({x: x * unit}) / unit ** (len(numbers) - 1) / leading)
+        if all(c.is_Rational for c in _coefficients(scaled, x)):
+            return unit, scaled
+    return None
 
 
 def eigenvalues(work: Work, table: Table) -> dict[Expr, int]:
@@ -103,14 +112,10 @@ def relaxation_time(work: Work, table: Table) -> Expr:
     facts = table.facts
     moving = [f for f in factors if cancelled(f.xreplace({x: S(int(table.discrete))})) != 0]
     gaps = [gap for f in moving for gap in _gaps(f, x, facts, table.discrete)]
-    kept = [
-        g
-        for i, g in enumerate(gaps)
-        if not any(
-            facts.is_positive(g - other) or (j < i and facts.is_nonnegative(g - other))
-            for j, other in enumerate(gaps)
-        )
-    ]
+    kept: list[Expr] = []
+    for gap in gaps:
+        if not any(_is_at_most(other, gap, facts) for other in kept):
+            kept = [*(other for other in kept if not _is_at_most(gap, other, facts)), gap]
     gap = Min(*kept) if kept else S.One if table.discrete else S.Infinity
     result = S.Infinity if gap == 0 else 1 / gap
     name = table.states.setting.unused("tau", "T")
@@ -120,6 +125,14 @@ def relaxation_time(work: Work, table: Table) -> Expr:
         words = "Apart from the eigenvalue 1, the largest modulus is {}. Hence"
     work.add(step(Sentence(words, int(table.discrete) - gap), equal(name, result)))
     return result
+
+
+def _is_at_most(a: Expr, b: Expr, facts: Facts) -> bool:
+    if a != 0 and b != 0 and (ratio := (a / b).evalf(DIGITS)).is_number:
+        return bool(ratio <= 1)
+    return a == 0 or facts.is_nonnegative(
+        (b - a).xreplace({x: Rational(x) for x in (b - a).atoms(Float)})
+    )
 
 
 def _gaps(factor: Expr, x: Symbol, facts: Facts, discrete: bool) -> Iterator[Expr]:
@@ -139,6 +152,8 @@ def _gaps(factor: Expr, x: Symbol, facts: Facts, discrete: bool) -> Iterator[Exp
             yield 1 - decided(Abs(middle), facts) - spread
     elif len(numbers) > 3 and all(c.is_number for c in numbers):
         yield _numeric_gap(numbers, discrete)
+    elif len(numbers) > 3 and not discrete and (scaled := _in_units(factor, x)):
+        yield scaled[0] * _numeric_gap(_coefficients(scaled[1], x), discrete)
     else:
         for root in _roots(factor, x, facts):
             real = len(numbers) == 2 or root.is_real

@@ -88,7 +88,10 @@ def derive(method: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Derivati
     result, work = recorded(method, *args, **kwargs)
     condition = all_of(work.conditions, unconditional(work.facts))
     return Derivation(
-        result, condition, {**work.synonyms, **work.abbreviations}, tuple(_finished(work))
+        result,
+        condition,
+        {**work.synonyms, **work.abbreviations, **work.defined},
+        tuple(_finished(work)),
     )
 
 
@@ -122,7 +125,12 @@ def _finished(work: Work) -> Iterator[Step]:
             step = replace(
                 step, sentence=Sentence("With {}, ", meanings) + step.sentence.continued()
             )
-        yield replace(step, scope=Scope(facts, {**owner.known, **work.abbreviations}))
+        yield replace(
+            step,
+            scope=Scope(
+                facts, {**owner.known, **work.abbreviations, **work.defined}, tuple(owner.meanings)
+            ),
+        )
 
 
 def _rewritten(step: Step, rewrite: Rewrite) -> Step:

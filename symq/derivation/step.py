@@ -1,7 +1,7 @@
 """One step of a derivation: a sentence, its equations, and what is needed to recheck them."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from sympy import Basic, Derivative, Indexed, S, Symbol
@@ -28,6 +28,7 @@ class Scope:
 
     facts: Facts = field(default_factory=Facts)
     known: Mapping[Basic, Any] = field(default_factory=dict)
+    meanings: tuple[Callable[[Basic], Mapping[Any, Any]], ...] = ()
 
     def values(self, expr: Basic) -> dict[Basic, Basic]:
         """The value of each unknown in `expr` that has one."""
@@ -45,7 +46,15 @@ class Scope:
         changes = self.values(expr)
         for slope in expr.atoms(Derivative):
             changes[slope] = slope.expr.xreplace(changes).diff(*slope.variables)
-        return instantiated(expr.xreplace(changes), {}) if changes else expr
+        expr = instantiated(expr.xreplace(changes), {}) if changes else expr
+        return instantiated(expr, given) if (given := self.given(expr)) else expr
+
+    def given(self, expr: Basic) -> dict[Any, Any]:
+        """The values of the names that stand for a given law or for a defined number."""
+        names = {
+            x: v for x, v in self.known.items() if isinstance(x, Symbol | type) and expr.has(x)
+        }
+        return {k: v for meanings in self.meanings for k, v in meanings(expr).items()} | names
 
 
 class Ranged(Protocol):
@@ -100,7 +109,8 @@ class Step:
                 known |= self.scope.values(expr)
                 plain = {x: v for x, v in known.items() if isinstance(x, Symbol)}
                 known |= self.scope.values(expr.xreplace(plain))
-        return vars(self) | {"scope": replace(self.scope, known=known)}
+                known |= self.scope.given(expr.xreplace(known)) | self.scope.given(expr)
+        return vars(self) | {"scope": Scope(self.scope.facts, known)}
 
 
 def step(

@@ -44,6 +44,9 @@ class Work:
         self.entries: list[tuple[Work, Pending]] = []
         self.known: dict[Basic, Any] = {}
         self._keys: list[Any] = []
+        # Each gives the values of the names in a formula that it knows, such as E[S] and S*.
+        self.meanings: list[Callable[[Basic], Mapping[Any, Any]]] = []
+        self.defined: dict[Symbol, Expr] = {}  # names, such as xi, that all later steps may use
         self.facts = Facts()
         self.conditions: list[Boolean] = []
         self.abbreviations: Mapping[Symbol, Expr] = {}
@@ -76,6 +79,9 @@ class Work:
         present = set(map(id, self.entries))
         self.entries.extend(entry for entry in other.entries if id(entry) not in present)
         self.known.update(other.known)
+        self.defined |= other.defined
+        self.meanings += [x for x in other.meanings if x not in self.meanings]
+        self._keys += other._keys
         self.assume(other.facts)
         self.require(And(*other.conditions))
         self.abbreviations = other.abbreviations or self.abbreviations
@@ -121,14 +127,14 @@ class Origin(NamedTuple):
     """The call that gave a result."""
 
     owner: Any
-    method: str
+    method: Any  # a name; without an owner, a function or a class
     args: tuple[Any, ...]
     kwargs: Mapping[str, Any]
 
 
-def repeated(owner: Any, method: str, args: tuple[Any, ...], kwargs: Mapping[str, Any]) -> Any:
+def repeated(owner: Any, method: Any, args: tuple[Any, ...], kwargs: Mapping[str, Any]) -> Any:
     """The result of making a call again."""
-    return getattr(owner, method)(*args, **kwargs)
+    return (method if owner is None else getattr(owner, method))(*args, **kwargs)
 
 
 class Derived(Displayable):
@@ -164,14 +170,46 @@ def derivable(
     def plain(self: Owner, /, *args: P.args, **kwargs: P.kwargs) -> R:
         return _run(method, self, args, kwargs)[0]  # type: ignore[no-any-return]
 
-    signature = inspect.signature(method)
-    shown = [x for x in signature.parameters.values() if x.name != "work"]
-    vars(plain).update(__signature__=signature.replace(parameters=shown), recording=method)
+    vars(plain).update(__signature__=_without_work(method), recording=method)
     return plain
+
+
+def derivable_function(function: Callable[Concatenate[Work, P], R]) -> Callable[P, R]:
+    """`derivable`, for a function that is no method."""
+
+    def recording(*args: Any, **kwargs: Any) -> tuple[Any, Work]:
+        work = Work()
+        return _with_origin(
+            function(work, *args, **kwargs), work, Origin(None, plain, args, kwargs)
+        ), work
+
+    @wraps(function)
+    def plain(*args: P.args, **kwargs: P.kwargs) -> R:
+        return recording(*args, **kwargs)[0]  # type: ignore[no-any-return]
+
+    vars(plain).update(__signature__=_without_work(function), recording_function=recording)
+    return plain
+
+
+def _without_work(function: Callable[..., Any]) -> inspect.Signature:
+    signature = inspect.signature(function)
+    return signature.replace(
+        parameters=[x for x in signature.parameters.values() if x.name != "work"]
+    )
+
+
+def _with_origin(result: Any, work: Work, origin: Origin) -> Any:
+    if not isinstance(result, Derived):
+        return result
+    if work.arguments is not None:
+        origin = origin._replace(args=work.arguments, kwargs=work.keywords or {})
+    return result._with_history(work, origin)
 
 
 def recorded(method: Any, *args: Any, **kwargs: Any) -> tuple[Any, Work]:
     """The result of a public computing method, and its steps."""
+    if hasattr(method, "recording_function"):
+        return method.recording_function(*args, **kwargs)  # type: ignore[no-any-return]
     if not (hasattr(method, "recording") and hasattr(method, "__self__")):
         raise ModelError(
             "derive takes a computing method of a model or a distribution, without calling it: "
@@ -194,10 +232,7 @@ def _run(
     if isinstance(owner, Derived) and owner._work is not None:
         work.include(owner._work)
     result = method(owner, work, *args, **kwargs)
-    if isinstance(result, Derived):
-        if work.arguments is not None:
-            args, kwargs = work.arguments, work.keywords or {}
-        result = result._with_history(work, Origin(owner, method.__name__, args, kwargs))
-        if key is not None:
-            results[key] = result
+    result = _with_origin(result, work, Origin(owner, method.__name__, args, kwargs))
+    if isinstance(result, Derived) and key is not None:
+        results[key] = result
     return result, work

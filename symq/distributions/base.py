@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, NoReturn
+from typing import Any, ClassVar, NoReturn
 
 from sympy import Basic, Expr, Piecewise, S, Symbol, exp
 from sympy.logic.boolalg import Boolean
 
+from symq.algebra.facts import Facts
 from symq.algebra.substitution import instantiated
-from symq.algebra.tidy import neat
+from symq.algebra.tidy import neat, shortest, size
 from symq.derivation.equations import equal
 from symq.derivation.step import step
 from symq.derivation.work import Derived, Work, derivable, repeated
@@ -36,6 +37,10 @@ class Distribution(Derived):
     2/(3 - z)
     """
 
+    _own_name: str | None = None  # that of a general law
+    # The sum is a law of its own, defined in a module that needs this one, and so set from there.
+    _add: ClassVar[Callable[[Any, Any], "Distribution"]]
+
     def __init__(self, subject: Symbol, setting: Setting, condition: Boolean = S.true) -> None:
         self._subject = subject
         self._setting = replace(setting.given(condition), subject=canonical(subject.name))
@@ -53,6 +58,13 @@ class Distribution(Derived):
 
     def __getitem__(self, k: Any) -> Expr:
         return self.pmf(k)
+
+    def __add__(self, other: Any) -> "Distribution":
+        """The law of the sum of independent quantities."""
+        return Distribution._add(self, other)
+
+    def __radd__(self, other: Any) -> "Distribution":
+        return self if other == 0 else self + other  # so that sum() works
 
     def __iter__(self) -> NoReturn:
         # Without this, Python would iterate for ever by asking for law[0], law[1], ...
@@ -133,9 +145,9 @@ class Distribution(Derived):
         values = Vocabulary(self._setting.parameters).values(mapping, owner="This distribution")
         assert self._origin is not None
         owner, method, args, kwargs = self._origin
-        arguments = _put_in(args, values), _put_in(kwargs, values)
+        arguments = put_in(args, values), put_in(kwargs, values)
         try:
-            law: Distribution = repeated(owner.subs(values), method, *arguments)
+            law: Distribution = repeated(owner and owner.subs(values), method, *arguments)
         except UnstableError as error:
             needed = self.condition
             hint = "" if needed is S.true else f" The law exists for {text(needed)}."
@@ -150,6 +162,19 @@ class Distribution(Derived):
     def _expect(self, work: Work, f: Function, *, transform: bool = False) -> Expr:
         """E[f(X)]. A `transform` is taken inside its region of convergence."""
         self._unknown("whole law")
+
+    def _is_count(self) -> bool:
+        return False
+
+    def _may_be_negative(self) -> bool:
+        return False
+
+    def _atoms(self, facts: Facts) -> Mapping[Expr, Expr]:
+        """The values that have a positive probability, if they are finitely many."""
+        self._unknown("atoms")
+
+    def _has_atoms(self) -> bool:
+        return self._is_count() or (not self._own_name and bool(self._atoms(self._setting.facts)))
 
     def _mass(self, work: Work) -> Expr:
         return S.One
@@ -189,7 +214,9 @@ class Distribution(Derived):
 
     def _variance(self, work: Work) -> Expr:
         first, second = (self._moment(work, S(order)) for order in (1, 2))
-        result = neat(second - _where_finite(first) ** 2, self._setting.facts)
+        result = neat(raw := second - _where_finite(first) ** 2, self._setting.facts)
+        if raw.is_rational_function() and size(raw) < 40:
+            result = shortest([result, raw.expand()])
         x = self._subject
         work.known[Variance(x)] = result
         if _where_finite(first) == first:
@@ -205,11 +232,13 @@ def _where_finite(mean: Expr) -> Expr:
     return S.Zero if mean is S.Infinity else mean
 
 
-def _put_in(argument: Any, values: Mapping[Basic, Basic]) -> Any:
+def put_in(argument: Any, values: Mapping[Basic, Basic]) -> Any:
     if isinstance(argument, Basic):
         return instantiated(argument, values)
+    if isinstance(argument, Distribution):
+        return argument.subs(values)
     if isinstance(argument, Mapping):
-        return {key: _put_in(value, values) for key, value in argument.items()}
+        return {key: put_in(value, values) for key, value in argument.items()}
     if type(argument) in (tuple, list):
-        return type(argument)(_put_in(item, values) for item in argument)
+        return type(argument)(put_in(item, values) for item in argument)
     return argument

@@ -56,10 +56,13 @@ _SHORT_TOTAL = 16
 
 @dataclass(frozen=True)
 class Profile:
-    """Weights on `segments`, which are 1 at `anchor` and add up to `total`."""
+    """Weights on `segments`, which are 1 at `anchor` and add up to `total`.
+
+    Without an anchor they are the probabilities themselves.
+    """
 
     segments: tuple[Piece[Expr], ...]
-    anchor: Expr
+    anchor: Expr | None
     total: Expr
 
     @classmethod
@@ -168,6 +171,12 @@ class CountLaw(Counting):
     def vector(self, work: Work) -> ImmutableMatrix:
         """All the probabilities as a row, if the states can be listed."""
         return ImmutableMatrix([[self._at(S(state)) for state in self.states]])
+
+    def _is_count(self) -> bool:
+        return self._setting.facts.is_nonnegative(self._span[0])
+
+    def _may_be_negative(self) -> bool:
+        return not self._is_count()
 
     def _listed(self) -> FiniteLaw:
         states = States(self.states, self._setting)
@@ -280,7 +289,7 @@ class CountLaw(Counting):
                 result, terms, anchor = case.value
                 sides = [_over_states(factor, n, self._span, case.facts, self._names)]
                 if sides[0].has(Sum) and result.is_finite is not False:
-                    sides.append(product([self._names[anchor], written(terms, n)]))
+                    sides.append(product([self._unit(anchor), written(terms, n)]))
                 fresh = [side for side in sides if side not in seen]
                 seen.update(sides)
                 equations += equal(name, *fresh, result, where=And(*case.conditions))
@@ -293,7 +302,7 @@ class CountLaw(Counting):
         """The probability of each state. With a long total: the `weights`, and the anchor's."""
         for case in self._stated_cases():
             profile, facts = case.value, case.facts
-            unit = self._names[profile.anchor]
+            unit = self._unit(profile.anchor)
             for piece in profile.segments if weights or not profile.is_long else ():
                 inside = [between(piece.low, self._n, piece.high), *case.conditions]
                 where, pinned = described(inside, [self._n], unconditional(facts).ranging(self._n))
@@ -316,6 +325,9 @@ class CountLaw(Counting):
             whole = Profile((Piece(*self._span, *formulas),), S.Zero, S.One)
             return [Case(self._setting.facts, whole)]
         return list(reversed(self._cases))
+
+    def _unit(self, anchor: Expr | None) -> Expr:
+        return S.One if anchor is None else self._names[anchor]
 
     def _aliases(self) -> list[Alias]:
         """A long total is written as one over the probability of the anchor."""
@@ -375,6 +387,11 @@ class Image(Counting):
         setting = source._setting.including(function(source._setting.variables[0]))
         super().__init__(subject, setting, source.condition)
         self._source, self._image = source, function
+
+    def _is_count(self) -> bool:
+        (n,) = self._setting.variables
+        facts = self._setting.facts.ranging(n).given(self._source._support(n))
+        return facts.is_integer(self._image(n)) and facts.is_nonnegative(self._image(n))
 
     def _sum(self, work: Work, f: Function, name: Expr, *, transform: bool = False) -> Expr:
         return self._source._sum(work, lambda x: f(self._image(x)), name, transform=transform)

@@ -1,6 +1,6 @@
 """A law on a list of states."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,6 +8,7 @@ from sympy import Add, And, Basic, Eq, Expr, ImmutableMatrix, Piecewise, S, Symb
 from sympy.core.symbol import Str
 
 from symq.algebra.cases import BRANCHING, decided
+from symq.algebra.facts import Facts
 from symq.algebra.tidy import product
 from symq.derivation.equations import Equation, equal
 from symq.derivation.step import MOST_EQUATIONS, Step, step
@@ -76,6 +77,15 @@ class FiniteLaw(Distribution):
         tests = (And(*map(Eq, point, x if isinstance(x, tuple) else (x,))) for x in listed)
         branches = [(self._entry(i), test) for i, test in enumerate(tests) if test is not S.false]
         return Piecewise(*branches, (0, True))
+
+    def _is_count(self) -> bool:
+        return all(type(state) is int and state >= 0 for state in self.states)
+
+    def _may_be_negative(self) -> bool:
+        return any(self._setting.facts.is_positive(-x) for x in self._states.numbers)
+
+    def _atoms(self, facts: Facts) -> Mapping[Expr, Expr]:
+        return {x: self._entry(place) for place, x in enumerate(self._states.numbers)}
 
     def _pdf(self, work: Work, t: Expr) -> Expr:
         raise ModelError("A law on states has no density. Ask for pmf.")

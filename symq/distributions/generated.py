@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from sympy import Add, Eq, Expr, S, Symbol, exp, floor
+from sympy import Add, Eq, Expr, S, Sum, Symbol, exp, floor
 
 from symq.algebra.cases import Piece, pieces, resolved
+from symq.algebra.coefficients import coefficient
 from symq.algebra.facts import Facts
 from symq.algebra.integrals import waves
 from symq.algebra.inversion import Rational
@@ -18,7 +19,6 @@ from symq.derivation.equations import equal
 from symq.derivation.step import Step, step
 from symq.derivation.work import Work
 from symq.distributions.base import Distribution, Function
-from symq.distributions.setting import indicator
 from symq.distributions.transforms import ByTransform, GivenFinite, generic_note
 from symq.errors import ModelError, NoClosedFormError, TooLargeError
 from symq.notation.display import Sentence, text
@@ -35,6 +35,8 @@ class PGFLaw(ByTransform):
     _discrete = True
 
     def _pgf(self, work: Work, z: Expr) -> Expr:
+        if z.is_number and abs(z) > 1:  # it may be infinite there
+            return self._expect(work, lambda x: z**x)
         return self._transform_at(work, z)
 
     def _lst(self, work: Work, s: Expr) -> Expr:
@@ -48,14 +50,30 @@ class PGFLaw(ByTransform):
 
     # A law that knows these overrides them. They are asked for at an integer k >= 0.
 
+    def _chance_name(self, k: Expr) -> Expr:
+        return Chance(Eq(self._subject, k, evaluate=False))
+
     def _chance(self, work: Work, k: Expr) -> Expr:
-        name = Chance(Eq(self._subject, k, evaluate=False))
-        return self._coefficient(work, name, k, lambda pgf: pgf, on_support=True)
+        return self._coefficient(work, self._chance_name(k), k, lambda pgf: pgf, on_support=True)
 
     def _up_to(self, work: Work, k: Expr) -> Expr:
-        return self._coefficient(work, Chance(self._subject <= k), k, lambda x: x / (1 - self._x))
+        name = Chance(self._subject <= k)
+        if Rational.of(self._transform(Work()), self._x, self._setting.facts) is not None:
+            return self._coefficient(work, name, k, lambda pgf: pgf / (1 - self._x))
+        j = self._index(k)
+        if k.is_Integer and k <= _BY_SERIES:
+            result = neat(
+                Add(*(self._chance(Work(), S(i)) for i in range(k + 1))), self._setting.facts
+            )
+        else:
+            result = instantiated(Sum(self._chance(Work(), j), (j, 0, k)), {})
+        work.known[name] = result
+        work.add(lambda: step("Adding up the probabilities gives", equal(name, result)))
+        return result
 
     def _beyond(self, work: Work, k: Expr) -> Expr:
+        if Rational.of(self._transform(Work()), self._x, self._setting.facts) is None:
+            return 1 - self._up_to(work, k)
         name = Chance(self._subject > k)
         return self._coefficient(work, name, k, lambda pgf: (1 - pgf) / (1 - self._x))
 
@@ -64,23 +82,12 @@ class PGFLaw(ByTransform):
     ) -> Expr:
         z, series = self._x, changed(self._transform(work))
 
-        def coefficient(facts: Facts) -> Expr:
-            plain = resolved(series, facts)
-            if (rational := Rational.of(plain.xreplace({z: 1 / z}) / z, z, facts)) is not None:
-                most = _BY_RECURRENCE if plain.free_symbols <= {z} else _BY_SERIES
-                if k.is_Integer and k <= most:
-                    return rational.first_terms(int(k) + 1, int(k))[0]
-                return rational.sequence(k, on_support=on_support)
-            if not k.is_Integer:
-                raise NoClosedFormError(
-                    f"The generating function of {text(self._subject)} is not rational, so its "
-                    f"probabilities are derived one at a time. Give {text(k)} a value."
-                )
-            if k > _BY_SERIES:
-                raise TooLargeError(f"A series is expanded up to order {_BY_SERIES}, the limit.")
-            return tidy(taylor(plain, z, S.Zero, int(k) + 1, facts)[-1], facts)
+        def value(facts: Facts) -> Expr:
+            return series_coefficient(
+                resolved(series, facts), z, k, facts, self._subject, on_support=on_support
+            )
 
-        result = work.known[name] = self._in_cases(coefficient)
+        result = work.known[name] = self._in_cases(value)
 
         def steps() -> list[Step]:
             words = "The coefficient of {} in {} is"
@@ -121,9 +128,7 @@ class PGFLaw(ByTransform):
         return fresh_index(S.Zero, *taken)
 
     def _probability(self, work: Work, event: Any) -> Expr:
-        condition = self._setting.event(event, (_BLANK,))
-        name = Chance(condition.xreplace({_BLANK: self._subject}))
-        return self._mean_of(work, indicator(condition), name)
+        return self._of_event(work, event, lambda f, name: self._mean_of(work, f(_BLANK), name))
 
     def _expectation(self, work: Work, f: Any) -> Expr:
         formula = self._setting.function(f, (_BLANK,), "The function")
@@ -157,10 +162,12 @@ class PGFLaw(ByTransform):
             w.decay == 0 and w.power.is_Integer and w.power >= 0 for w in found
         ):
             return Add(*(w.scale * (self._moment(work, w.power) if w.power else 1) for w in found))
-        if found is not None and len(found) == 1 and found[0].power == 0:
-            ratio = tidy(exp(-found[0].decay), facts)
-            if facts.is_nonnegative(1 - ratio**2) or self._setting.foreign(ratio):
-                return found[0].scale * self._transform_at(work, ratio)
+        ratios = [tidy(exp(-wave.decay), facts) for wave in found or () if wave.power == 0]
+        small = (facts.is_nonnegative(1 - x**2) or self._setting.foreign(x) for x in ratios)
+        if found and len(ratios) == len(found) and all(small):
+            return Add(
+                *(w.scale * self._transform_at(work, x) for w, x in zip(found, ratios, strict=True))
+            )
         if self._is_defective(work):
             raise ModelError("This count may be infinite. Ask given_finite() for the mean.")
         return total_or_infinity(
@@ -184,6 +191,26 @@ class PGFLaw(ByTransform):
         while low.is_Integer and low < _BY_SERIES and self._chance(Work(), low) == 0:
             low += 1
         return unbranched(piece.value * self._chance(Work(), k), k, low, piece.high, facts)
+
+
+def series_coefficient(
+    series: Expr, z: Symbol, k: Expr, facts: Facts, subject: Symbol, *, on_support: bool = False
+) -> Expr:
+    """The coefficient of ``z**k`` in the generating function of `subject`."""
+    if (rational := Rational.of(series.xreplace({z: 1 / z}) / z, z, facts)) is not None:
+        if k.is_Integer and k <= (_BY_RECURRENCE if series.free_symbols <= {z} else _BY_SERIES):
+            return rational.first_terms(int(k) + 1, int(k))[0]
+        return rational.sequence(k, on_support=on_support)
+    if (general := coefficient(series, z, k, facts)) is not None:
+        return general
+    if not k.is_Integer:
+        raise NoClosedFormError(
+            f"The probabilities of {text(subject)} have no general formula, and are derived one at "
+            f"a time. Give {text(k)} a value."
+        )
+    if k > _BY_SERIES:
+        raise TooLargeError(f"A series is expanded up to order {_BY_SERIES}, which is the limit.")
+    return tidy(taylor(series, z, S.Zero, int(k) + 1, facts)[-1], facts)
 
 
 _BLANK = Symbol("the count")

@@ -1,11 +1,15 @@
 """A random time: its density and distribution function come from inverting its transform."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
-from sympy import Add, Dummy, Eq, Expr, IndexedBase, S, Symbol, log
+from sympy import Add, Dummy, Eq, Expr, IndexedBase, Lambda, S, Symbol, exp, limit, log
+from sympy.core.function import AppliedUndef
 
 from symq.algebra.cases import BRANCHING, resolved
+from symq.algebra.defined import FixedPoint, InverseAt
 from symq.algebra.facts import Facts
 from symq.algebra.integrals import integral, stretches, waves
 from symq.algebra.inversion import Rational
@@ -16,10 +20,11 @@ from symq.derivation.equations import equal
 from symq.derivation.step import Step, step
 from symq.derivation.work import Work
 from symq.distributions.base import Distribution, Function
+from symq.distributions.finite import FiniteLaw
 from symq.distributions.setting import indicator
 from symq.distributions.transforms import ByTransform, GivenFinite, generic_note
-from symq.errors import ModelError
-from symq.notation.display import Sentence
+from symq.errors import ModelError, NoClosedFormError
+from symq.notation.display import Sentence, text
 from symq.notation.quantities import Applied, Chance, Mean
 
 
@@ -29,6 +34,8 @@ class TimeLaw(ByTransform):
     _discrete = False
 
     def _lst(self, work: Work, s: Expr) -> Expr:
+        if self._setting.facts.is_positive(-s) and not self._own_name:  # it may be infinite there
+            return self._expect(work, lambda x: exp(-s * x))
         return self._transform_at(work, s)
 
     def _pgf(self, work: Work, z: Expr) -> Expr:
@@ -39,28 +46,81 @@ class TimeLaw(ByTransform):
 
     # A law that knows these overrides them. They are asked for at t >= 0.
 
+    def _density_name(self, t: Expr) -> Expr:
+        return Applied(IndexedBase("f"), t)
+
     def _density(self, work: Work, t: Expr) -> Expr:
-        name = Applied(IndexedBase("f"), t)
-        return self._inverted(work, name, t, lambda transform: transform, "the transform")
+        name, what = self._density_name(t), Sentence("the transform")
+        exact = partial(self._inverted, work, name, t, lambda transform: transform, what)
+        return self._first_of(
+            work, name, t, lambda x: x, exact, partial(self._density_otherwise, work, t)
+        )
 
     def _up_to(self, work: Work, t: Expr) -> Expr:
-        name, what = (
-            Chance(self._subject <= t),
-            Sentence("{}", self._transform_name(self._x) / self._x),
+        name, s = Chance(self._subject <= t), self._x
+        what = Sentence("{}", self._transform_name(s) / s)
+        exact = partial(self._inverted, work, name, t, lambda transform: transform / s, what)
+        return self._first_of(
+            work, name, t, lambda x: x / s, exact, partial(self._up_to_otherwise, work, t)
         )
-        return self._inverted(work, name, t, lambda transform: transform / self._x, what)
 
     def _beyond(self, work: Work, t: Expr) -> Expr:
-        name = Chance(self._subject > t)
-        what = Sentence("{}", (1 - self._transform_name(self._x)) / self._x)
-        return self._inverted(work, name, t, lambda transform: (1 - transform) / self._x, what)
+        name, s = Chance(self._subject > t), self._x
+        what = Sentence("{}", (1 - self._transform_name(s)) / s)
+        try:
+            return self._inverted(work, name, t, lambda transform: (1 - transform) / s, what)
+        except NoClosedFormError:
+            return 1 - self._up_to(work, t)
+
+    def _density_otherwise(self, work: Work, t: Expr) -> Expr:
+        raise NoClosedFormError("There is no other way to the density.")
+
+    def _up_to_otherwise(self, work: Work, t: Expr) -> Expr:
+        u, name = (
+            Symbol(self._setting.including(t).unused("u", "v").name, positive=True),
+            Chance(self._subject <= t),
+        )
+
+        def value(facts: Facts) -> Expr:
+            atoms = (p for time, p in self._atoms(facts).items() if facts.require(time <= t))
+            return Add(*atoms, integral(self._density(Work(), u), u, S.Zero, t, facts))
+
+        result = work.known[name] = self._in_cases(
+            value, Facts().given(t > 0 if t != 0 else S.true)
+        )
+        work.add(lambda: step("Integrating the density gives", equal(name, result)))
+        return result
+
+    def _first_of(
+        self, work: Work, name: Expr, t: Expr, changed: Function, *methods: Callable[[], Expr]
+    ) -> Expr:
+        """The result of the first method that has one, and else a number if there are only numbers."""
+        for method in methods:
+            with suppress(NoClosedFormError):
+                return method()
+        transform, s = self._transform(work), self._x
+        if (
+            transform.free_symbols - {s}
+            or t.free_symbols
+            or transform.has(AppliedUndef, FixedPoint)
+        ):
+            raise NoClosedFormError(
+                f"The transform of {text(self._subject)} has no closed inverse. There are lst(s) and "
+                "the moments, and values at a time once the time and all parameters are numbers."
+            )
+        smooth = changed(transform)
+        if smooth == transform:  # a density leaves out the atom at 0
+            smooth -= limit(transform, s, S.Infinity)
+        if t == 0:
+            return limit(s * smooth, s, S.Infinity)
+        result = work.known[name] = InverseAt(Lambda(s, smooth), t)
+        work.add(lambda: step("Inverting the transform numerically gives", equal(name, result)))
+        return result
 
     def _atoms(self, facts: Facts) -> Mapping[Expr, Expr]:
         return original(resolved(self._transform(Work()), facts), self._x, facts).impulses()
 
-    def _inverted(
-        self, work: Work, name: Expr, t: Expr, changed: Function, what: str | Sentence
-    ) -> Expr:
+    def _inverted(self, work: Work, name: Expr, t: Expr, changed: Function, what: Sentence) -> Expr:
         transform, s, facts = changed(self._transform(work)), self._x, self._setting.facts
         result = self._in_cases(lambda known: original(resolved(transform, known), s, known).at(t))
         work.known[name] = result
@@ -71,8 +131,7 @@ class TimeLaw(ByTransform):
             found = []
             if rational and split is not None and split.is_Add:
                 found.append(step("In partial fractions,", equal(rational.expr(), split)))
-            subject = Sentence(what) if isinstance(what, str) else what
-            found.append(step(Sentence("Inverting {} gives", subject), equal(name, result)))
+            found.append(step(Sentence("Inverting {} gives", what), equal(name, result)))
             return found + generic_note(result, facts)
 
         work.add(steps)
@@ -101,9 +160,7 @@ class TimeLaw(ByTransform):
 
     def _probability(self, work: Work, event: Any) -> Expr:
         x = Dummy(real=True)
-        condition = self._setting.event(event, (x,))
-        name = Chance(condition.xreplace({x: self._subject}))
-        return self._mean_of(work, indicator(condition), x, name)
+        return self._of_event(work, event, lambda f, name: self._mean_of(work, f(x), x, name))
 
     def _expectation(self, work: Work, f: Any) -> Expr:
         x = Dummy(real=True)
@@ -160,14 +217,12 @@ class TimeLaw(ByTransform):
                 total += scale * instantiated(slope, {self._x: decay})
             else:
                 return None
-        return (
-            S.Infinity
-            if total.has(S.Infinity)
-            and not total.has(S.NaN)
-            and len(found) == 1
-            and facts.is_positive(found[0].scale)
-            else total
-        )
+        return total
+
+
+def density(law: Distribution, t: Expr) -> Expr:
+    """The density of a law's continuous part, which a law on states does not have."""
+    return S.Zero if law._is_count() or isinstance(law, FiniteLaw) else law.pdf(t)
 
 
 class _TimeGivenFinite(GivenFinite, TimeLaw):

@@ -3,22 +3,23 @@
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
-from sympy import Add, Expr, IndexedBase, Pow, S, Symbol, default_sort_key, factorial
+from sympy import Add, Dummy, Expr, IndexedBase, Number, Pow, S, Symbol, default_sort_key, factorial
 from sympy.functions.combinatorial.numbers import stirling
 
-from symq.algebra.cases import cases, piecewise, resolved
+from symq.algebra.cases import cases, decided, piecewise, resolved
 from symq.algebra.conditions import zero_when
 from symq.algebra.facts import Facts
 from symq.algebra.identity import is_zero
 from symq.algebra.substitution import UNDEFINED, instantiated, substituted
 from symq.algebra.taylor import taylor
-from symq.algebra.tidy import quotient, tidy
+from symq.algebra.tidy import neat, quotient, tidy
 from symq.derivation.equations import equal
 from symq.derivation.step import Step, step
 from symq.derivation.work import Work
-from symq.distributions.base import Distribution
+from symq.distributions.base import Distribution, Function
+from symq.distributions.setting import indicator
 from symq.errors import ModelError, NoClosedFormError, TooLargeError
 from symq.notation.display import Sentence, joined, text
 from symq.notation.quantities import Applied, Chance, Mean
@@ -37,6 +38,9 @@ class ByTransform(Distribution):
         names = ("z", "w") if self._discrete else ("s", "theta", "u")
         return Symbol(self._setting.unused(*names).name, positive=True)
 
+    def _is_count(self) -> bool:
+        return self._discrete
+
     def _transform_name(self, x: Expr) -> Expr:
         if self._discrete:
             return Mean(Pow(x, self._subject, evaluate=False))
@@ -52,7 +56,7 @@ class ByTransform(Distribution):
         if result.has(*UNDEFINED):
             result = self._limit(general, x)
         if not (x.is_Symbol and self._setting.foreign(x)):
-            result = tidy(result, facts)
+            result = neat(result, facts)
             work.known[self._transform_name(x)] = result
             work.add(lambda: step("In particular,", equal(self._transform_name(x), result)))
         return result
@@ -88,18 +92,31 @@ class ByTransform(Distribution):
         k, general = numeric_order(order), self._transform(work)
 
         def moment(facts: Facts) -> Expr:
-            terms = taylor(resolved(general, facts), self._x, S(int(self._discrete)), k + 1, facts)
-            if not self._discrete:
-                return tidy((-1) ** k * factorial(k) * terms[k], facts)
-            return tidy(
-                Add(*(stirling(k, j) * factorial(j) * terms[j] for j in range(k + 1))), facts
-            )
+            return moment_from(resolved(general, facts), self._x, k, facts, discrete=self._discrete)
 
         name = Mean(self._subject**k)
         result = work.known[name] = self._in_cases(moment)
         sentence = Sentence(f"Expanding at {{}} = {int(self._discrete)} gives", self._x)
         work.add(lambda: step(sentence, equal(name, result)))
         return result
+
+    def _of_event(self, work: Work, event: Any, mean: Callable[[Function, Expr], Expr]) -> Expr:
+        """`mean` counts an infinite value with the large ones, which ``X < oo`` does not."""
+        blank = Symbol("the value")
+        condition = self._setting.event(event, (blank,))
+        result = mean(
+            lambda x: indicator(condition.xreplace({blank: x})),
+            Chance(condition.xreplace({blank: self._subject})),
+        )
+        if not condition.has(S.Infinity):
+            return result
+        large = Dummy(positive=True)
+        ends = (indicator(condition.xreplace({blank: x})) for x in (S.Infinity, large))
+        far = self._setting.facts.given(
+            *(large > x for x in condition.atoms(Number, Symbol) - {blank, S.Infinity})
+        )
+        at_infinity, before = (decided(end, far) for end in ends)
+        return neat(result + (at_infinity - before) * (1 - self._mass(Work())), self._setting.facts)
 
     def _given_finite(self, work: Work) -> Distribution:
         if not self._is_defective(work):
@@ -143,6 +160,21 @@ class GivenFinite(ByTransform):
     def _finite_moment(self, work: Work, order: Expr) -> Expr:
         name = Mean(self._subject**order)
         return self._divided(work, name, lambda inner: self._source._finite_moment(inner, order))
+
+
+def moment_from(transform: Expr, x: Symbol, k: int, facts: Facts, *, discrete: bool) -> Expr:
+    try:
+        terms = taylor(transform, x, S(int(discrete)), k + 1, facts)
+    except NoClosedFormError:
+        # A transform that is not smooth at the end of its range has an infinite derivative there.
+        if substituted(transform.diff(x, k), {x: S(int(discrete))}).has(
+            S.ComplexInfinity, S.Infinity, -S.Infinity
+        ):
+            return S.Infinity
+        raise
+    if not discrete:
+        return tidy((-1) ** k * factorial(k) * terms[k], facts)
+    return tidy(Add(*(stirling(k, j) * factorial(j) * terms[j] for j in range(k + 1))), facts)
 
 
 def numeric_order(order: Expr) -> int:

@@ -116,3 +116,15 @@ class Branches(Weights):
         return piecewise(
             replace(c, value=c.value.combined(coefficients, c.facts)) for c in self.cases
         )
+
+
+@dataclass(frozen=True)
+class Shares(Weights):
+    """SymPy expressions over their total."""
+
+    weights: Sequence[Expr]
+    total: Expr
+
+    def combined(self, coefficients: Mapping[int, Expr], facts: Facts) -> Expr:
+        top = Add(*(c * self.weights[place] for place, c in coefficients.items()))
+        return tidy(top / self.total, facts)

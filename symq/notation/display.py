@@ -115,7 +115,7 @@ class Sentence:
                     tuple(x if isinstance(x, str) else rewrite(x) for x in r) for r in part.rows
                 )
                 return Grid(tuple(rows))
-            return rewrite(part)
+            return part if isinstance(part, Math) else rewrite(part)
 
         return Sentence(self.template, *map(changed, self.parts))
 

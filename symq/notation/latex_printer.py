@@ -209,7 +209,7 @@ class LatexPrinter(Printer):
 
     def quantity(self, expr: Quantity) -> str:
         with self._at_level(1):
-            subject = self.show(expr.args[0])
+            subject = self.subject(expr)
         if isinstance(expr, Mean):
             return rf"\mathrm{{E}}[{subject}]"
         return (r"\mathrm{P}" if isinstance(expr, Chance) else r"\mathrm{Var}") + self.bracket(

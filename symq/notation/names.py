@@ -55,3 +55,13 @@ def default_symbol(name: str) -> Symbol:
     """The symbol of `symq.abc` with this name, else a new positive one."""
     name = canonical(name)
     return READY_MADE[name] if name in READY_MADE else Symbol(name, positive=True)
+
+
+def moment_symbol(name: str, order: int) -> Symbol:
+    """The symbol E[S] or E[S^2] for a moment of a general law."""
+    return Symbol(f"E[{name}]" if order == 1 else f"E[{name}^{order}]", positive=True)
+
+
+def split_moment(name: str) -> tuple[str, int] | None:
+    match = re.fullmatch(r"E\[(\w+)(?:\^(\d+))?\]", name)
+    return (match[1], int(match[2] or 1)) if match else None

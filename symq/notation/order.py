@@ -29,7 +29,7 @@ from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 
 from symq.algebra.tidy import BULKY
-from symq.notation.names import GREEK, split_name
+from symq.notation.names import GREEK, split_moment, split_name
 from symq.notation.quantities import Applied, Quantity
 
 _COUNTS = "nmijklcKNM"
@@ -71,6 +71,8 @@ def _factor_key(factor: Expr) -> tuple[Any, ...]:
         rank = 8
     elif not power.is_Integer:
         rank = 6
+    elif base.is_Symbol and split_moment(base.name):
+        return 5.5, split_moment(base.name)
     elif base.is_Symbol and base.name == "t":
         rank = 6.5  # type: ignore[assignment]
     elif base.is_Symbol:

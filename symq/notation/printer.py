@@ -18,6 +18,7 @@ from sympy import (
     Piecewise,
     Product,
     RootSum,
+    Subs,
     Sum,
     Symbol,
     Tuple,
@@ -29,6 +30,8 @@ from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 from sympy.core.symbol import Str
 
+from symq.algebra.defined import FixedPoint, InverseAt
+from symq.notation.names import split_moment
 from symq.notation.order import (
     Fraction,
     as_fraction,
@@ -38,7 +41,7 @@ from symq.notation.order import (
     ordered_terms,
     sides,
 )
-from symq.notation.quantities import Applied, Quantity
+from symq.notation.quantities import Applied, Mean, Quantity
 
 OPEN_ENDED = (Sum, Product, Integral, RootSum)
 
@@ -56,6 +59,12 @@ class Printer(ABC):
             return self.matrix([[self.cell(x) for x in row] for row in expr.tolist()])
         if isinstance(expr, Str):
             return self.words(expr.name)
+        if isinstance(expr, Symbol) and (moment := split_moment(expr.name)):
+            return self.quantity(Mean(Symbol(moment[0]) ** moment[1]))
+        if isinstance(expr, InverseAt):
+            return self.show(expr.evalf(12))
+        if isinstance(expr, FixedPoint):
+            return self._function_name(expr.args[1].name)
         if isinstance(expr, Symbol):
             return self.name(expr.name)
         if expr.is_Integer:
@@ -94,19 +103,31 @@ class Printer(ABC):
         if isinstance(expr, Quantity):
             return self.quantity(expr)
         if isinstance(expr, AppliedUndef):
-            return self.applied(self.name(expr.func.__name__), expr.args)
+            return self.applied(self._function_name(expr.func.__name__), expr.args)
         if isinstance(expr, Applied):
             return self._unknown_function(expr, "")
         if isinstance(expr, Derivative) and isinstance(expr.expr, Applied):
             return self._unknown_function(expr.expr, "'" * int(expr.derivative_count))
-        derived = expr.expr if isinstance(expr, Derivative) else None
+        slope = expr.expr if isinstance(expr, Subs) else expr
+        derived = slope.expr if isinstance(slope, Derivative) else None
         if isinstance(derived, AppliedUndef) and len(derived.args) == 1:
-            primes = "'" * int(expr.derivative_count)
-            return self.applied(self.name(derived.func.__name__) + primes, derived.args)
+            name = self._function_name(derived.func.__name__)
+            name = (self.bracket(name) if "*" in name else name) + "'" * int(slope.derivative_count)
+            return self.applied(name, derived.args if slope is expr else expr.point)
         if isinstance(expr, Min | Max):
             parts = sorted(ordered_factors(list(expr.args)), key=lambda x: bool(x.is_number))
             return self.call(type(expr).__name__.lower(), parts)
         return self.function(expr)
+
+    def subject(self, expr: Quantity) -> str:
+        """In a probability, the random quantity stays in front."""
+        inner = expr.args[0]
+        if isinstance(inner, Relational):
+            return self.chain([inner.lhs, inner.rel_op, inner.rhs])
+        return self.show(inner)
+
+    def _function_name(self, name: str) -> str:
+        return self.name(name.removesuffix("*")) + self.signs["*"] * name.endswith("*")
 
     def _unknown_function(self, expr: Applied, primes: str) -> str:
         *subscripts, argument = expr.indices

@@ -24,6 +24,14 @@ class Quantity(Expr):  # type: ignore[misc]
     def free_symbols(self) -> set[Basic]:
         return {self}
 
+    def _sympystr(self, printer: Any) -> str:
+        shown = printer._print(self.args[0])
+        return {Mean: f"E[{shown}]", Variance: f"Var({shown})"}.get(type(self), f"P({shown})")
+
+    def _latex(self, printer: Any) -> str:
+        name = {Mean: "E", Variance: "Var"}.get(type(self), "P")
+        return rf"\mathrm{{{name}}}\left[{printer._print(self.args[0])}\right]"
+
 
 class Mean(Quantity):
     """E[subject]."""

@@ -31,7 +31,7 @@ from symq.algebra.products import index_symbol
 from symq.errors import ModelError, ParseError
 from symq.notation.functions import FUNCTIONS, STRUCTURAL, matrix, number, power
 from symq.notation.grammar import BRACKETS, Grammar
-from symq.notation.names import GREEK, canonical, default_symbol, split_name
+from symq.notation.names import GREEK, canonical, default_symbol, moment_symbol, split_name
 from symq.notation.quantities import PI, Chance, Mean, Variance
 from symq.notation.tokens import Token
 
@@ -146,6 +146,10 @@ class _Reader(Grammar):
         name = canonical(token.text)
         if token.kind == "upright" and (special := self._upright(token)) is not None:
             return special
+        if name not in self.known and (
+            (name == "E" and self.at("[")) or (name == "Var" and self.at("(", "["))
+        ):
+            return self._quantity(name)
         called = self.at("(", r"\{") or (self.at("{") and self.peek().text == "(")
         if name in FUNCTIONS and name not in self.known and (called or name not in GREEK):
             if called or token.kind == "upright" or (token.kind == "word" and self.starts_factor()):
@@ -159,6 +163,8 @@ class _Reader(Grammar):
             if (subscript := self._plain_subscript()) is None:
                 return Indexed(IndexedBase(name), *self._indices())
             name = canonical(name + subscript)
+        if self._accept_star(name):
+            return self.build(token, Function(f"{name}*"), *self._arguments())
         if (applied := self._applied(name, token)) is not None:
             return applied
         # In italics a name is a symbol, even if it is spelled like a constant.
@@ -166,6 +172,30 @@ class _Reader(Grammar):
         if name in _CONSTANTS and not italic and not self._is_symbol(name):
             return _CONSTANTS[name]
         return self._symbol(name.removeprefix("\\") if italic else name, token)
+
+    def _quantity(self, kind: str) -> Basic:
+        """The moments of a single letter are those of a general law."""
+        subject = self.group()
+        base, power = subject.as_base_exp() if isinstance(subject, Expr) else (subject, S.Zero)
+        if kind == "E" and base.is_Symbol and power.is_Integer and power > 0:
+            return moment_symbol(base.name, int(power))
+        if kind == "Var" and subject.is_Symbol:
+            return moment_symbol(subject.name, 2) - moment_symbol(subject.name, 1) ** 2
+        return _QUANTITIES[kind](subject)
+
+    def _accept_star(self, name: str) -> bool:
+        """The star of a transform. ``S*(s)`` is a product, unless that transform is in play."""
+        forms = [
+            ("^", "*", "("),
+            ("^", "{", "*", "}", "("),
+            ("^", "{", "*", "}", "{"),
+            *[("*", "(")] * (f"{name}*" in self.known),
+        ]
+        for form in forms:
+            if tuple(self.peek(i).text for i in range(len(form))) == form:
+                self.index += len(form) - 1
+                return True
+        return False
 
     def _is_symbol(self, name: str) -> bool:
         return isinstance(self.known.get(name), Expr) and not isinstance(
@@ -293,7 +323,7 @@ class _Reader(Grammar):
         if token.text in _UPRIGHT_CONSTANTS:
             return _UPRIGHT_CONSTANTS[token.text]
         if token.text in _QUANTITIES and self.at("(", "["):
-            return _QUANTITIES[token.text](self.group())
+            return self._quantity(token.text)
         if token.text == "H" and self.at("_"):
             return self.build(token, FUNCTIONS["harmonic"], *self._indices())
         if token.text in ("I", "J") and self.at("_"):

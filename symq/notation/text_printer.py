@@ -116,7 +116,7 @@ class TextPrinter(Printer):
         )
 
     def quantity(self, expr: Quantity) -> str:
-        subject = self.show(expr.args[0])
+        subject = self.subject(expr)
         if isinstance(expr, Mean):
             return f"E[{subject}]"
         return f"{'P' if isinstance(expr, Chance) else 'Var'}({subject})"

@@ -1,25 +1,23 @@
 """One station with its servers and its waiting room."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Self
 
 from sympy import And, Expr, S
 from sympy.logic.boolalg import Boolean
 
-from symq.algebra.tidy import product, quotient
-from symq.chains.chain import CTMC
+from symq.chains.chain import Chain
 from symq.derivation.equations import equal
 from symq.derivation.step import step
 from symq.derivation.work import Work, derivable, without_results
 from symq.distributions.base import Distribution
-from symq.distributions.counts import CountLaw
-from symq.errors import ModelError, NoClosedFormError, UnstableError
-from symq.notation.display import Displayable, Range, Sentence
-from symq.notation.quantities import PI
-from symq.queues.markovian import Markovian
-from symq.queues.spec import read_spec
-from symq.queues.summary import Row, Summary
-from symq.queues.times import LittleTime
+from symq.errors import ModelError, UnstableError
+from symq.notation.display import Displayable, Range, Sentence, joined
+from symq.queues.choice import station_of
+from symq.queues.infinite_servers import size_from_empty
+from symq.queues.spec import Time, read_spec
+from symq.queues.station import Station
+from symq.queues.summary import Summary, summary_of
 
 
 class Queue(Displayable):
@@ -27,10 +25,14 @@ class Queue(Displayable):
 
     Parameters
     ----------
-    kendall : such as "M/M/c/K" or, with a finite population, "M/M/1//N".
-    arrival : the arrival rate, by default lam; with a finite population, that of one idle source.
-    service : the rate of one server, by default mu.
+    kendall : such as "M/M/c/K", "M/G/1/PS" or, with a finite population, "M/M/1//N".
+    arrival : a rate, by default lam, or the law of the gaps. With a finite population it is the
+        rate of one idle source. A dict gives classes, of which the first has the highest priority.
+    service : the rate of one server, by default mu, or a law; with classes, a dict of those.
     servers, capacity, population : numbers, symbols or oo. The capacity includes those in service.
+    discipline : "FCFS", "LCFS", "LCFS-PR", "PS", "SIRO", "priority" or "preemptive priority".
+    batch : the number that arrive together, or its law.
+    vacation : the time for which the server leaves whenever it finds the system empty.
     assuming : a condition on the parameters.
 
     >>> Queue("M/M/2/3", arrival=1, service=1).blocking_probability()
@@ -57,8 +59,8 @@ class Queue(Displayable):
         self._spec = read_spec(kendall, keywords, assuming)
 
     @property
-    def _station(self) -> Markovian:
-        return Markovian(self._spec)
+    def _station(self) -> Station:
+        return station_of(self, self._spec)
 
     def subs(self, mapping: Mapping[Any, Any]) -> Self:
         """The queue at other parameters, given by symbol or by name."""
@@ -66,82 +68,75 @@ class Queue(Displayable):
         queue._spec = self._spec.at(mapping)
         return queue
 
-    def chain(self, at: str = "time") -> CTMC:
-        """The chain of the number in the system."""
-        if _moment(at) != "time":
-            raise NoClosedFormError(f'The law at={at!r} is system_size(at="{at}").')
-        return self._station.chain()
+    def chain(self, at: str = "time") -> Chain:
+        """The chain of the number in the system: in "time", or at each "arrival" or "departure"."""
+        return self._station.chain(_moment(at))
 
     @derivable
-    def system_size(self, work: Work, *, at: str = "time") -> CountLaw:
+    def system_size(
+        self, work: Work, job_class: Hashable = None, *, at: str = "time"
+    ) -> Distribution:
         """The number in the system: in "time", found at "arrival", or left at "departure"."""
-        station = self._station
-        if _moment(at) == "time":
-            return station.size_in_time(work)
-        if not station.arrivals_see_time_averages or (at == "departure" and station.can_block):
-            return station.size_seen(work, at)
-        law = work.use(self.system_size)
-        sentence = "By PASTA, arrivals find the system in this law."
-        if at == "departure":
-            sentence += " Each level is crossed as often up as down, so departures leave it so too."
-        work.add(step(sentence, theorem="PASTA"))
-        return law
+        return self._station.size(work, self._spec.known_class(job_class), _moment(at))
 
     @derivable
-    def queue_size(self, work: Work, *, at: str = "time") -> Distribution:
+    def queue_size(
+        self, work: Work, job_class: Hashable = None, *, at: str = "time"
+    ) -> Distribution:
         """The number waiting, without those in service."""
-        return self._station.waiting(work, self._size(work, at))
-
-    def _size(self, work: Work, at: str = "time") -> CountLaw:
-        return work.use(self.system_size) if at == "time" else work.use(self.system_size, at=at)
+        return self._station.queue_size(work, self._spec.known_class(job_class), _moment(at))
 
     @derivable
-    def waiting_time(self, work: Work) -> Distribution:
-        """The time that an admitted customer waits before service."""
-        return LittleTime(
-            self._spec.setting.unused("W"), work.use(self.queue_size), self.throughput
-        )
+    def system_size_at(self, work: Work, t: Any) -> Distribution:
+        """The number in the system at time `t`, if it is empty at time 0."""
+        work.arguments = (time := self._spec.setting.argument(t, "The time"),)
+        return size_from_empty(work, self._station, time)
 
     @derivable
-    def sojourn_time(self, work: Work) -> Distribution:
+    def waiting_time(self, work: Work, job_class: Hashable = None) -> Distribution:
+        """The time that an admitted customer spends in the system without being served."""
+        return self._station.waiting(work, self._spec.known_class(job_class))
+
+    @derivable
+    def sojourn_time(self, work: Work, job_class: Hashable = None) -> Distribution:
         """The time that an admitted customer stays, service included."""
-        return LittleTime(self._spec.setting.unused("T"), self._size(work), self.throughput)
+        return self._station.sojourn(work, self._spec.known_class(job_class))
+
+    @derivable
+    def mean_waiting_time(self, work: Work, job_class: Hashable = None) -> Expr:
+        """The mean wait. For M/G/1 its derivation is the mean-value argument, without transforms."""
+        return self._station.mean_wait(work, self._spec.known_class(job_class))
+
+    @derivable
+    def busy_period(self, work: Work) -> Distribution:
+        """The time from an arrival to an empty system until it is empty again."""
+        return self._station.busy_period(work)
+
+    @derivable
+    def served_in_busy_period(self, work: Work) -> Distribution:
+        """The number of customers in a busy period."""
+        return self._station.served_in_busy_period(work)
 
     @derivable
     def blocking_probability(self, work: Work) -> Expr:
         """The share of all arrivals that find no room."""
-        if not self._station.can_block:
-            self._size(Work())
-            work.add(step("There is room for every arrival."))
-            return S.Zero
-        found = self._size(work, "arrival")
-        work.add(step(Sentence("An arrival is lost if it finds {} customers.", self._spec.room)))
-        return work.use(found.pmf, self._spec.room)
+        return self._station.blocking(work)
 
     @derivable
     def delay_probability(self, work: Work) -> Expr:
         """The share of all arrivals that are admitted and have to wait."""
-        found = self._size(work, "arrival")
-        work.add(step("An admitted arrival waits if it finds every server busy."))
-        return work.use(found.probability, self._station.delayed())
+        return self._station.delay(work)
 
     @derivable
-    def throughput(self, work: Work) -> Expr:
+    def throughput(self, work: Work, job_class: Hashable = None) -> Expr:
         """The rate at which customers are admitted, and leave."""
-        return self._station.throughput(work, self._size(work))
+        return self._station.throughput(work, self._spec.known_class(job_class))
 
     @derivable
     def utilization(self, work: Work) -> Expr:
         """The share of time that a server is busy."""
-        spec, rate = self._spec, work.use(self.throughput)
-        name, facts = spec.setting.unused("U"), work.facts.given(*work.conditions)
-        if spec.servers is S.Infinity:
-            result = S.Zero
-        elif spec.service == 0:
-            result = quotient(self._size(work).expectation(self._station.busy), spec.servers, facts)
-        else:
-            result = quotient(rate, spec.servers * spec.service, facts)
-        work.known[name] = result
+        name = self._spec.setting.unused("U")
+        result = work.known[name] = self._station.utilization(work)
         sentence = "By Little's law for the servers, each is busy for the share"
         work.add(step(sentence, equal(name, result), theorem="Little's law"))
         return result
@@ -150,7 +145,7 @@ class Queue(Displayable):
     def stability_condition(self, work: Work) -> Boolean:
         """When there is a stationary law."""
         try:
-            return self._size(work).condition
+            return self._station.condition(work)
         except UnstableError as error:
             work.add(step(Sentence("{}", str(error))))
             return S.false
@@ -158,43 +153,39 @@ class Queue(Displayable):
     @derivable
     def summary(self, work: Work) -> Summary:
         """The usual measures: a dict by their names, which displays as a table."""
-        size = self._size(work)
-        spec, name = self._spec, self._spec.setting.unused
-        lost, rate, number, waiting = name("B"), name("lambda_e"), name("L"), name("L_q")
-        admitted = product([spec.arrival, 1 - lost]) if spec.population is S.Infinity else None
-        rows = [
-            Row("probability of an empty system", PI[0], work.use(size.pmf, 0)),
-            Row("blocking probability", lost, work.use(self.blocking_probability)),
-            Row("delay probability", name("C"), work.use(self.delay_probability)),
-            Row("throughput", rate, work.use(self.throughput), admitted),
-            Row(
-                "utilization",
-                name("U"),
-                work.use(self.utilization),
-                rate / (spec.servers * spec.service),
-            ),
-            Row("mean queue size", waiting, work.use(work.use(self.queue_size).mean)),
-            Row("mean system size", number, work.use(size.mean), waiting + rate / spec.service),
-        ]
-        if rows[3].value != 0:
-            wait, stay = (
-                work.use(work.use(x).mean) for x in (self.waiting_time, self.sojourn_time)
-            )
-            rows.append(Row("mean waiting time", name("W_q"), wait, waiting / rate))
-            rows.append(Row("mean sojourn time", name("W"), stay, number / rate))
-        return Summary(self._lines()[0], rows, size.condition)
+        return summary_of(work, self, self._spec, self._lines()[0])
 
     def _lines(self) -> Sequence[Sentence]:
         spec = self._spec
         each = "" if spec.population is S.Infinity else " per idle source"
-        template = "{} with arrival rate {}" + each + " and service rate {}"
-        line = Sentence(template, spec.name(), spec.arrival, spec.service)
+        parts = [
+            _worded("arrival", "gaps", spec.arrivals) + Sentence(each),
+            _worded("service", "services", spec.services),
+        ]
+        parts += [
+            _worded("", name, {None: law})
+            for name, law in (("batches", spec.batch), ("vacations", spec.vacation))
+            if law
+        ]
+        line = Sentence("{} with {}", spec.name(), joined(parts, " and "))
         if conditions := spec.setting.facts.conditions:
             line += Sentence(", assuming {}", Range(And(*conditions)))
         return [line]
 
     def __getstate__(self) -> dict[str, Any]:
         return without_results(self)
+
+
+def _worded(noun: str, plural: str, times: Mapping[Hashable, Time]) -> Sentence:
+    parts = []
+    for job, time in times.items():
+        part = (
+            Sentence(f"{plural} from " + "{}", time._lines()[0])
+            if isinstance(time, Distribution)
+            else Sentence(f"{noun} rate " + "{}", time)
+        )
+        parts.append(part if job is None else part + Sentence(" for {}", job))
+    return joined(parts)
 
 
 def _moment(at: Any) -> str:

@@ -1,36 +1,84 @@
 """The description of a queue, read from Kendall's notation and keywords."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
-from sympy import And, Basic, Expr, Le, Lt, S, Symbol
+from sympy import Add, And, Basic, Expr, Le, Lt, Piecewise, S, Symbol
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.conditions import positive_when
 from symq.algebra.facts import Facts
 from symq.algebra.substitution import instantiated
+from symq.algebra.tidy import neat
 from symq.chains.reading import setting_of
+from symq.distributions.base import Distribution, put_in
+from symq.distributions.named_counts import Discrete
+from symq.distributions.named_times import Exponential
 from symq.distributions.setting import Setting
-from symq.errors import ModelError, NoClosedFormError
-from symq.notation.display import Sentence, text
+from symq.distributions.sums import as_count, as_time
+from symq.errors import ModelError
+from symq.notation.display import Sentence, joined, quoted, text
 from symq.notation.inputs import Vocabulary
 from symq.notation.names import canonical
-from symq.queues.kendall import DISCIPLINES, read_kendall
+from symq.queues.kendall import discipline_of, disciplines, fits, letter_of, lettered, read_kendall
 
+# An exponential time is held as its rate, which may be 0.
+Time: TypeAlias = "Expr | Distribution"
 _SIZES = {"servers": 1, "capacity": S.Infinity, "population": S.Infinity}
+
+
+def rate_of(time: Time) -> Expr:
+    return 1 / time.mean() if isinstance(time, Distribution) else time
 
 
 @dataclass(frozen=True)
 class Spec:
-    arrival: Expr
-    service: Expr
+    """`arrivals` and `services` are by class; without classes, their one key is None."""
+
+    arrivals: Mapping[Hashable, Time]
+    services: Mapping[Hashable, Time]
     servers: Expr
     capacity: Expr
     population: Expr
     discipline: str
+    batch: Distribution | None
+    vacation: Distribution | None
     assumed: Boolean
     setting: Setting
+
+    @property
+    def has_classes(self) -> bool:
+        return None not in self.arrivals
+
+    @property
+    def arrival(self) -> Expr:
+        """The rate of arrivals, or of batches."""
+        return Add(*map(rate_of, self.arrivals.values()))
+
+    @property
+    def service(self) -> Expr:
+        """The rate of one server, without classes."""
+        return rate_of(self.services[None])
+
+    @property
+    def offered(self) -> Expr:
+        """The work that arrives in a unit of time."""
+        each = (rate_of(x) / rate_of(self.services[name]) for name, x in self.arrivals.items())
+        return neat(Add(*each) * (self.batch.mean() if self.batch else 1), self.setting.facts)
+
+    def known_class(self, name: Hashable) -> Hashable:
+        if name is not None and name not in self.arrivals:
+            listed = (
+                f"The classes are {joined(self.arrivals)}."
+                if self.has_classes
+                else "This queue has none."
+            )
+            hint = f' For a moment of observation, write at="{name}".' * (
+                name in ("time", "arrival", "departure")
+            )
+            raise ModelError(f"There is no class {quoted(name)}. {listed}{hint}")
+        return name
 
     @property
     def room(self) -> Expr:
@@ -40,8 +88,8 @@ class Spec:
 
     def loads(self) -> dict[Symbol, Expr]:
         """The offered load a and the load per server rho, where they save ink."""
-        offered = self.arrival / self.service if self.service != 0 else S.Zero
-        if len(offered.free_symbols) < 2:
+        offered = self.offered
+        if len(offered.free_symbols) < 2 or offered.has(S.ComplexInfinity, Piecewise):
             return {}
         loads = {"a": offered} if self.servers != 1 else {}
         if self.servers is not S.Infinity:
@@ -61,43 +109,133 @@ class Spec:
         values = Vocabulary(self.setting.parameters).values(mapping, owner="This queue")
         if (assumed := instantiated(self.assumed, values)) is S.false:
             raise ModelError(f"These values contradict the assumption {text(self.assumed)}.")
-        fields = ("arrival", "service", *_SIZES)
-        given = {name: instantiated(getattr(self, name), values) for name in fields}
-        return read_spec(None, given | {"discipline": self.discipline}, assumed)
+        given = {name: getattr(self, name) for name in (*_SIZES, "discipline", "batch", "vacation")}
+        for name, times in (("arrival", self.arrivals), ("service", self.services)):
+            given[name] = times if self.has_classes else times[None]
+        return read_spec(None, put_in(given, values), assumed)
 
     def name(self) -> Sentence:
         sizes = [self.servers, self.capacity, self.population]
         while len(sizes) > 1 and sizes[-1] is S.Infinity:
             sizes.pop()
         suffix = "" if self.discipline == "FCFS" else f"/{self.discipline}"
-        return Sentence("M/M" + "/{}" * len(sizes) + suffix, *sizes)
+        letters = [
+            {letter_of(x) for x in times.values()} for times in (self.arrivals, self.services)
+        ]
+        laws = "/".join(found.pop() if len(found) == 1 else "G" for found in letters)
+        return Sentence(laws + "/{}" * len(sizes) + suffix, *sizes)
 
 
 def read_spec(kendall: Any, keywords: Mapping[str, Any], assuming: Any) -> Spec:
     """Keywords fill in what the string leaves open, and must agree with the rest."""
     fields = {} if kendall is None else read_kendall(kendall)
     given = {name: value for name, value in keywords.items() if value is not None}
-    laws = {fields.get(name, "M") for name in ("arrival", "service")}
-    if laws != {"M"} or given.keys() & {"batch", "vacation"}:
-        raise NoClosedFormError(
-            "Queue solves Poisson arrivals with exponential services (M/M). A model with phases, "
-            "batches or vacations can be written with CTMC.from_rules."
-        )
-    words = Vocabulary().learn([given, assuming])
-    sizes = _sizes(fields, given, words)
-    rates = [
-        words.expression(given.get(name, default), f"The {name} rate")
-        for name, default in (("arrival", "lambda"), ("service", "mu"))
-    ]
-    if any(x.name == "n" and x not in sizes for rate in rates for x in rate.free_symbols):
-        raise ModelError(
-            "Rates that depend on n make a CTMC.birth_death(birth, death, n), not a Queue."
-        )
+    words = Vocabulary()
+    for law in (x for x in _flat(given.values()) if isinstance(x, Distribution)):
+        words.learn([x if isinstance(x, Symbol) else x(S.One) for x in law._setting.parameters])
+    sizes = _sizes(fields, given, words.learn([given, assuming]))
+    arrivals, services = (_times(name, fields, given, words) for name in ("arrival", "service"))
+    if None in services:
+        services = dict.fromkeys(arrivals, services[None])
+    if arrivals.keys() != services.keys():
+        raise ModelError("arrival and service must be dicts with the same classes.")
+    batch, vacation = _batch(given.get("batch"), words), _vacation(given.get("vacation"), words)
     assumed = words.condition(assuming, "assuming")
-    counts = Facts().counting(x for size in sizes for x in size.free_symbols)
-    setting = setting_of(words, (), counts, assumed)
+    facts = Facts().counting(x for size in sizes for x in size.free_symbols)
+    for law in (
+        x
+        for x in (*arrivals.values(), *services.values(), batch, vacation)
+        if isinstance(x, Distribution)
+    ):
+        words.learn([x if isinstance(x, Symbol) else x(S.One) for x in law._setting.parameters])
+        facts = facts.joined(law._setting.facts)
+    setting = setting_of(words, (), facts, assumed)
+    rates = [
+        (name, x)
+        for name, times in (("arrival", arrivals), ("service", services))
+        for x in times.values()
+        if isinstance(x, Expr)
+    ]
+    if any(x.name == "n" and x not in sizes for _, rate in rates for x in rate.free_symbols):
+        raise ModelError("Rates that depend on n make a CTMC.birth_death, not a Queue.")
     setting = setting.given(_validity(rates, sizes, setting.facts))
-    return Spec(*rates, *sizes, _discipline(fields, given), assumed, setting)  # type: ignore[call-arg]
+    servers, capacity, population = sizes
+    discipline = _discipline(fields, given)
+    return Spec(
+        arrivals,
+        services,
+        servers,
+        capacity,
+        population,
+        discipline,
+        batch,
+        vacation,
+        assumed,
+        setting,
+    )
+
+
+def _flat(values: Any) -> list[Any]:
+    return [
+        x for value in values for x in (value.values() if isinstance(value, Mapping) else [value])
+    ]
+
+
+def _times(
+    name: str, fields: Mapping[str, str], given: Mapping[str, Any], words: Vocabulary
+) -> dict[Hashable, Time]:
+    """The gaps or the services of each class."""
+    letter, value = fields.get(name), given.get(name, "lambda" if name == "arrival" else "mu")
+    if isinstance(value, Mapping) and (not value or None in value):
+        raise ModelError(f"With classes, {name} is a dict from each class to its rate or law.")
+    found: dict[Hashable, Time] = {}
+    for k, (key, time) in enumerate(
+        value.items() if isinstance(value, Mapping) else [(None, value)], 1
+    ):
+        if not isinstance(time, Distribution):
+            time = words.expression(time, f"The {name} rate")
+            if letter not in (None, "M"):
+                if Facts().is_nonnegative(-time):
+                    raise ModelError(f"The {name} rate must be positive, not {text(time)}.")
+                role = name[0].upper() + str(k) * (key is not None)
+                time = lettered(letter, time, role, words, default=name not in given)
+        elif letter and not fits(letter, time):
+            raise ModelError(
+                f"Kendall's notation says {letter} for the {name}, but the keyword gives {time!r}."
+            )
+        elif as_time(time, f"The {name} time").mean() == 0:
+            raise ModelError(f"The {name} time cannot be 0 for certain.")
+        exponential = isinstance(time, Exponential) or (
+            letter == "M" and isinstance(time, Distribution)
+        )
+        found[key] = rate_of(time) if exponential else time
+    return found
+
+
+def _batch(value: Any, words: Vocabulary) -> Distribution | None:
+    """A number is a fixed size."""
+    if value is None:
+        return None
+    if not isinstance(value, Distribution):
+        size = None if isinstance(value, Mapping) else words.expression(value, "The batch size")
+        value = Discrete(value if size is None else {size: 1})
+        if size is not None and size.free_symbols:
+            return value
+    law = as_count(value, "The batch size")
+    if not law._own_name and law.pmf(0) != 0:
+        raise ModelError("A batch has at least one customer. Geometric(p) starts at 1.")
+    return law
+
+
+def _vacation(value: Any, words: Vocabulary) -> Distribution | None:
+    if value is None:
+        return None
+    law = as_time(
+        value if isinstance(value, Distribution) else words.expression(value, "The vacation rate")
+    )
+    if law.mean() == 0:
+        raise ModelError("A vacation cannot be 0 for certain.")
+    return law
 
 
 def _sizes(fields: Mapping[str, str], given: Mapping[str, Any], words: Vocabulary) -> list[Expr]:
@@ -136,18 +274,17 @@ def _size(value: Any, name: str, words: Vocabulary) -> Expr:
 
 def _discipline(fields: Mapping[str, str], given: Mapping[str, Any]) -> str:
     word = given.get("discipline", fields.get("discipline", "FCFS"))
-    if (name := DISCIPLINES.get(str(word).upper())) is None:
-        known = ", ".join(dict.fromkeys(DISCIPLINES.values()))
-        raise ModelError(f"There is no discipline {word!r}. The disciplines are {known}.")
+    if (name := discipline_of(word)) is None:
+        raise ModelError(f"There is no discipline {word!r}. The disciplines are {disciplines()}.")
     if name != fields.get("discipline", name):
         raise ModelError(f"Kendall's notation says {fields['discipline']}, the keyword {name}.")
     return name
 
 
-def _validity(rates: list[Expr], sizes: list[Expr], facts: Facts) -> Boolean:
+def _validity(rates: list[tuple[str, Expr]], sizes: list[Expr], facts: Facts) -> Boolean:
     """What is assumed unasked: positive rates, and no more servers than places or sources."""
     demands: list[Basic] = []
-    for name, rate in zip(("arrival", "service"), rates, strict=True):
+    for name, rate in rates:
         if facts.is_positive(-rate):
             raise ModelError(f"The {name} rate is {text(rate)}, which is negative.")
         demands.append(S.true if rate == 0 else positive_when(rate, facts))

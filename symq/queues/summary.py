@@ -1,14 +1,18 @@
 """The usual measures of a model, side by side."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
 
-from sympy import Expr
+from sympy import Expr, S
 from sympy.logic.boolalg import Boolean
 
-from symq.algebra.tidy import size
+from symq.algebra.tidy import product, size
 from symq.derivation.work import Derived, Work
+from symq.errors import NoClosedFormError
 from symq.notation.display import Sentence
+from symq.notation.quantities import PI
+from symq.queues.spec import Spec
 
 _LONGEST = 36
 
@@ -50,3 +54,40 @@ class Summary(Derived, Mapping[str, Expr]):
             else:
                 lines.append(Sentence(f"{name}:" + "  {} = {}", symbol, shown))
         return [self._title, *work.presented(lines, self.condition)]
+
+
+def summary_of(work: Work, queue: Any, spec: Spec, title: Sentence) -> Summary:
+    name, use = spec.setting.unused, work.use
+    condition = use(queue.stability_condition)
+    lost, rate, number, waiting = name("B"), name("lambda_e"), name("L"), name("L_q")
+    rows = []
+
+    def add(
+        words: str, symbol: Expr, compute: Callable[[], Expr], through: Expr | None = None
+    ) -> None:
+        with suppress(NoClosedFormError):
+            rows.append(Row(words, symbol, compute(), through))
+
+    def mean(method: Any, *job: Any) -> Callable[[], Expr]:
+        return lambda: use(use(method, *job).mean)
+
+    plain = spec.population is S.Infinity and spec.batch is None
+    busy = None if spec.has_classes else rate / spec.service
+    add("probability of an empty system", PI[0], lambda: use(use(queue.system_size).pmf, 0))
+    add("blocking probability", lost, lambda: use(queue.blocking_probability))
+    add("delay probability", name("C"), lambda: use(queue.delay_probability))
+    add(
+        "throughput",
+        rate,
+        lambda: use(queue.throughput),
+        product([spec.arrival, 1 - lost]) if plain else None,
+    )
+    add("utilization", name("U"), lambda: use(queue.utilization), busy and busy / spec.servers)
+    add("mean queue size", waiting, mean(queue.queue_size))
+    add("mean system size", number, mean(queue.system_size), busy and waiting + busy)
+    if queue.throughput() != 0:
+        add("mean waiting time", name("W_q"), mean(queue.waiting_time), waiting / rate)
+        add("mean sojourn time", name("W"), mean(queue.sojourn_time), number / rate)
+    for k, job in enumerate(spec.arrivals if spec.has_classes else (), 1):
+        add(f"mean waiting time of class {k}", name(f"W_{k}"), mean(queue.waiting_time, job))
+    return Summary(title, rows, condition)

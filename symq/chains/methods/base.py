@@ -12,6 +12,7 @@ from symq.chains.rule_reading import read_rules
 from symq.chains.rules import Rule
 from symq.chains.showing import Corner, model_lines
 from symq.chains.table import MOST_STATES, Table
+from symq.derivation.step import step
 from symq.derivation.work import Work, derivable, without_results
 from symq.errors import ModelError
 from symq.notation.display import Displayable, Sentence
@@ -29,6 +30,18 @@ class ChainBase(Displayable):
         chain = object.__new__(cls)
         chain._model = model
         return chain
+
+    def _announced(self, work: Work, reason: str) -> Self:
+        """This chain, as the last step of its derivation."""
+        work.add(
+            lambda: step(
+                Sentence(
+                    reason + " That gives {}.",
+                    self._lines()[-1 if self._model.assumed is S.true else -2],
+                )
+            )
+        )
+        return self
 
     def _with_table(self, table: Table) -> Self:
         return self._of(of_table(table, self._model.assumed))

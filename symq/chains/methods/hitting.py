@@ -26,10 +26,11 @@ from symq.notation.quantities import Chance, Mean
 class Hitting(ChainBase):
     def _passage(self, work: Work, target: Any, start: Any, avoid: Any = None) -> Passage:
         model = self._model
-        if isinstance(avoid, Transitions):
-            raise ModelError("avoid takes states, not Transitions.")
         table, first = reachable_part(model, start, target, avoid)
-        targets, avoided = (frozenset(members(table, model, x)) for x in (target, avoid))
+        targets, avoided = (
+            frozenset(members(table, model, x))
+            for x in (None if isinstance(target, Transitions) else target, avoid)
+        )
         for both in targets & avoided:
             raise ModelError(f"State {table.name(both)} is both a target and to be avoided.")
         work.assume(table.facts)

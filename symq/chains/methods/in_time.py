@@ -7,6 +7,8 @@ from typing import Any
 from sympy import Expr, ImmutableMatrix, S
 from sympy.core.symbol import Str
 
+from symq.algebra.cases import cases, piecewise
+from symq.algebra.facts import Facts
 from symq.algebra.tidy import product
 from symq.chains import spectrum
 from symq.chains.events import fixed_table, members, reachable_part, start_law
@@ -26,7 +28,9 @@ from symq.notation.quantities import Chance
 
 class InTime(ChainBase):
     def _time(self, value: Any) -> Expr:
-        t = self._model.setting.argument(value, "The time")
+        t = self._model.setting.argument(value, "The time", infinite=True)
+        if t is S.Infinity:
+            raise ModelError("For an infinite time, ask for limiting_distribution(start=...).")
         if self._model.facts.is_positive(-t) or (self._discrete and t.is_integer is False):
             kind = "a number of steps, 0, 1, 2, ..." if self._discrete else "0 or more"
             raise ModelError(f"The time is {kind}, not {text(t)}.")
@@ -99,8 +103,8 @@ class InTime(ChainBase):
     ) -> Expr:
         """The probability of `seen`, a dict ``{time: event}``, perhaps `given` another such dict.
 
-        A list stands for the times 0, 1, 2, .... Symbolic times within one dict are taken to rise;
-        `assuming` orders them otherwise.
+        A list stands for the times 0, 1, 2, .... There is a case for each order of symbolic times,
+        unless `assuming` says which it is.
 
         >>> from symq import DTMC
         >>> DTMC([[0.5, 0.5], [1, 0]]).joint_probability({1: 1}, start=0, given={2: 0})
@@ -112,28 +116,32 @@ class InTime(ChainBase):
         )
         words = self._model.setting.including(*(time for time, _ in wanted + known)).vocabulary()
         facts = table.facts.given(words.condition(assuming, "assuming"))
-        times, facts = in_order([wanted, known], facts)
+        facts = facts.given(*(time >= 0 for time, _ in wanted + known))
         work.assume(facts)
-        both = path_probability(table, first, wanted + known, times)
-        name = Chance(Str("all that is seen"))
-        work.known[name] = both
+
+        def chances(case: Facts) -> list[Expr]:
+            times = in_order(wanted + known, case)
+            return [path_probability(table, first, x, times) for x in (wanted + known, known)]
+
+        found = cases(chances, facts)
+        if any(case.value[1] == 0 for case in found):
+            raise ModelError("What is given has probability 0.")
+        names = [
+            Chance(Str(x)) for x in ("seen and given" if known else "seen", "given", "seen | given")
+        ]
+        values = [
+            piecewise(case.giving(f(*case.value)) for case in found)
+            for f in (lambda a, b: a, lambda a, b: b, lambda a, b: product([a, 1 / b]))
+        ]
+        work.known.update(zip(names, values, strict=True))
+        links = [link for pair in zip(names, values, strict=True) for link in equal(*pair)]
         sentence = (
             "By the Markov property, the transition probabilities between the times multiply:"
         )
-        work.add(step(sentence, equal(name, both), theorem="the Markov property"))
-        if not known:
-            return both
-        if (condition := path_probability(table, first, known, times)) == 0:
-            raise ModelError("What is given has probability 0.")
-        result = product([both, 1 / condition])
-        work.add(
-            step(
-                "Dividing by the probability of what is given leaves",
-                equal(Chance(Str("seen | given")), result),
-            )
-        )
-        work.known[Chance(Str("seen | given"))] = result
-        return result
+        work.add(step(sentence, links[: 2 if known else 1], theorem="the Markov property"))
+        if known:
+            work.add(step("Their quotient is", links[2:]))
+        return values[2]
 
     def _observations(self, table: Table, seen: Any) -> Seen:
         if not isinstance(seen, Mapping | list):

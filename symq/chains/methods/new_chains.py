@@ -15,7 +15,6 @@ from symq.chains.reading import read_table
 from symq.chains.rule_reading import folded
 from symq.chains.rules import RuleSystem
 from symq.chains.table import MOST_STATES
-from symq.derivation.step import step
 from symq.derivation.work import Work, derivable
 from symq.errors import ModelError, TooLargeError
 from symq.notation.inputs import Vocabulary
@@ -26,7 +25,6 @@ class NewChains(ChainBase):
     def restricted(self, work: Work, event: Any) -> Self:
         """The chain on the states of `event`. A move out of them does not happen."""
         model = self._model
-        work.add(step("The moves within these states stay, and all others are dropped."))
         if not isinstance(system := model.source, RuleSystem) or (
             model.is_listable and not _has_parameters(self, event)
         ):
@@ -34,23 +32,25 @@ class NewChains(ChainBase):
                 constructions.on_states(model.table, model.table.states.members(event))
             )
         inside = model.setting.event(event, system.variables)
-        system = folded(replace(system, where=system.where & inside))
+        system = folded(replace(system, where=system.where & inside))._announced(
+            work, "The moves within these states stay, and all others are dropped."
+        )
         setting = model.setting.including(inside)
         setting = replace(setting, facts=setting.facts.counting(system.sizes))
         return self._of(
             of_rules(system, setting, model.assumed, model.max_states, discrete=model.discrete)
-        )
+        )._announced(work, "The moves within these states stay, and all others are dropped.")
 
     @derivable
     def censored(self, work: Work, event: Any) -> Self:
         """The chain as it is seen by someone who watches it only while it is in `event`."""
         table = fixed_table(self._model)
-        work.add(
-            step(
-                "To each move is added the way round through the other states, by first-step analysis."
-            )
+        return self._with_table(
+            constructions.censored(table, table.states.members(event))
+        )._announced(
+            work,
+            "To each move is added the way round through the other states, by first-step analysis.",
         )
-        return self._with_table(constructions.censored(table, table.states.members(event)))
 
     @derivable
     def lumped(self, work: Work, f: Any) -> Self:
@@ -58,8 +58,9 @@ class NewChains(ChainBase):
 
         If that is no Markov chain, the `ModelError` has two states as its `.witness`.
         """
-        work.add(step("All states of a block have the same total rate into each other block."))
-        return self._with_table(constructions.lumped(fixed_table(self._model), f))
+        return self._with_table(constructions.lumped(fixed_table(self._model), f))._announced(
+            work, "All states of a block have the same total rate into each other block."
+        )
 
     def product(self, other: Self) -> Self:
         """This chain and an independent `other` one as a single chain on pairs of states."""

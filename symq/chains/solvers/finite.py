@@ -145,7 +145,7 @@ def _by_detailed_balance(ring: Ring, rates: dict[int, dict[int, Poly]]) -> dict[
 def _balance_step(table: Table, members: Sequence[int], *, detailed: bool) -> Step:
     pairs = len(joined_pairs(table, members))
     if detailed or pairs == len(members) - 1:
-        reason = "" if detailed else "The transition graph has no cycles, so each edge is a cut. "
+        reason = "" if detailed else "The states are joined like a tree, so each link is a cut. "
         sentence = reason + "The flows between two states balance:"
         return step(sentence, detailed_balance(table, members), verbatim=True, out_of=pairs)
     sentence = "In each state the flow out equals the flow in:"

@@ -1,0 +1,130 @@
+"""Numbers that are defined by an equation or by a transform, and evaluate to any precision."""
+
+from typing import Any
+
+import mpmath
+from sympy import Basic, CRootOf, Dummy, Expr, Float, Lambda, LambertW, S, Symbol, exp
+from sympy.core.function import AppliedUndef
+
+from symq.algebra.facts import Facts
+from symq.algebra.numeric import compiled
+from symq.algebra.ring import as_quotient
+from symq.algebra.roots import coefficients, power_of
+from symq.algebra.tidy import neat, tidy
+from symq.errors import NoClosedFormError
+
+
+class Defined(Expr):  # type: ignore[misc]
+    """Its first argument is a `Lambda`."""
+
+    is_commutative = True
+
+    @property
+    def is_number(self) -> bool:
+        return not self.free_symbols and not self.has(AppliedUndef)
+
+    def _eval_evalf(self, prec: int) -> Expr | None:
+        if not self.is_number:
+            return None
+        mp = mpmath.mp.clone()
+        mp.prec = prec + 30
+        (x,), body = self.args[0].variables, self.args[0].expr
+        return Float(self._value(mp, x, body)._mpf_, precision=prec)
+
+    def _value(self, mp: Any, x: Symbol, body: Expr) -> Any:
+        raise NoClosedFormError("This number has no definition.")
+
+
+class FixedPoint(Defined):
+    """The least x in [0, 1] with ``x = f(x)``, for a convex f that rises. It prints as a name."""
+
+    is_positive = True
+
+    def __new__(cls, f: Lambda, name: Basic) -> "FixedPoint":
+        made: FixedPoint = Expr.__new__(cls, f, name)
+        return made
+
+    def _value(self, mp: Any, x: Symbol, body: Expr) -> Any:
+        # From the left of a convex function, the secant method rises to the least root.
+        f = compiled(body, mp)
+        old, old_gap = mp.zero, f({x: mp.zero}).real
+        new = old_gap
+        for _ in range(20 * mp.prec):
+            gap = f({x: new}).real - new
+            if abs(new - old) <= mp.eps * 2**12 or gap <= 0:
+                break
+            old, old_gap, new = new, gap, new + gap * (new - old) / (old_gap - gap)
+        return new
+
+    def _sympystr(self, printer: Any) -> str:
+        return str(self.args[1].name)
+
+    def _latex(self, printer: Any) -> str:
+        return str(printer._print(Symbol(self.args[1].name)))
+
+
+class InverseAt(Defined):
+    """The value at a time of the function that has a given Laplace transform."""
+
+    is_real = True
+
+    def __new__(cls, transform: Lambda, t: Expr) -> "InverseAt":
+        made: InverseAt = Expr.__new__(cls, transform, t)
+        return made
+
+    def _value(self, mp: Any, x: Symbol, body: Expr) -> Any:
+        # Cohen's method stays right of all singularities. Two degrees must agree.
+        digits, last = mp.dps - 9, None
+        for degree in (2 * digits * 2**k for k in range(5)):
+            mp.dps = degree + 10
+            f, t = compiled(body, mp), mp.mpmathify(self.args[1].evalf(mp.dps)._to_mpmath(mp.prec))
+            value = mp.invertlaplace(lambda s, f=f: f({x: s}), t, method="cohen", degree=degree)
+            if last is not None and abs(value - last) <= abs(value) / mp.mpf(10) ** digits:
+                return value
+            last = value
+        raise NoClosedFormError(
+            f"Numerical inversion does not reach {digits} digits here, since the law is not "
+            "smooth. Ask for fewer with .evalf(digits)."
+        )
+
+    def _sympystr(self, printer: Any) -> str:
+        return str(self.evalf(12))
+
+    _latex = _sympystr
+
+
+def fixed_point(f: Expr, x: Symbol, name: Basic, facts: Facts) -> tuple[Expr, str]:
+    """The root of ``x = f`` inside (0, 1), in its simplest form, and why it is that one."""
+    if isinstance(growth := f.as_independent(x, as_Add=False)[1], exp):
+        if not (slope := growth.exp.diff(x)).has(x):
+            inner = tidy(-slope * f.xreplace({x: S.Zero}), facts)
+            return -LambertW(inner) / slope, "The principal branch gives the least root"
+    ring, top, _ = as_quotient(x - f)
+    defined = FixedPoint(Lambda(x, f), name), "It has no closed form"
+    if any(generator != x and generator.has(x) for generator in ring.generators):
+        return defined
+    found = [[ring.expr(c) for c in coefficients(ring, part, x)] for part, _ in top.factor()[1]]
+    found = [numbers for numbers in found if len(numbers) > 1 and sum(numbers) != 0]
+    crossing = [n for n in found if facts.sign(n[0]) * facts.sign(sum(n)) != 1]
+    if len(crossing) != 1:
+        return defined
+    (numbers,) = crossing
+    if len(numbers) == 2:
+        return tidy(
+            -numbers[0] / numbers[1], facts
+        ), "Apart from any root 1, the equation is linear"
+    if len(numbers) == 3 and (side := -facts.sign(numbers[0])):
+        c, b, a = numbers
+        square = neat(b**2 - 4 * a * c, facts)
+        above = -b + side * power_of(square, S.Half, facts)
+        root = (
+            (above * facts.sign(a)) / (2 * a * facts.sign(a)) if facts.sign(a) else above / (2 * a)
+        )
+        return root, "A quadratic is left, and only its smaller positive root lies below 1"
+    if all(number.is_Rational for number in numbers):
+        y = Dummy("x")
+        polynomial = sum(c * y**k for k, c in enumerate(numbers)).as_poly(y)
+        return CRootOf(
+            polynomial, int(polynomial.count_roots(sup=0))
+        ), "It is the least positive root"
+    return defined
