@@ -1,7 +1,10 @@
 """Numbers obtained another way. Nothing here uses symq."""
 
+import mpmath
 import numpy as np
 from scipy.linalg import expm
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import spsolve
 
 
 def generator(size, rate):
@@ -68,3 +71,26 @@ def eventually(q):
         lazy = lazy @ lazy
         lazy /= lazy.sum(axis=1, keepdims=True)
     return lazy
+
+
+def explored(start, moves):
+    """The reachable states and their stationary law; `moves(state)` gives (state, rate) pairs."""
+    states, places, entries = [start], {start: 0}, []
+    for i, state in enumerate(states):
+        for target, rate in moves(state):
+            if rate and places.setdefault(target, len(states)) == len(states):
+                states.append(target)
+            entries += [(i, places[target], rate), (i, i, -rate)] if rate else []
+    rows, columns, rates = zip(*entries, strict=True)
+    q = csc_array((rates, (columns, rows)), shape=(len(states),) * 2, dtype=float)
+    weights = np.append(1, spsolve(q[1:, 1:], -q[1:, [0]].toarray().ravel()))
+    return dict(zip(states, weights / weights.sum(), strict=True))
+
+
+def marginal(law, f, size):
+    """The probabilities that f is 0, 1, ..., size - 1."""
+    return np.array([sum(p for x, p in law.items() if f(x) == k) for k in range(size)])
+
+
+def inverse_laplace(transform, t):
+    return float(mpmath.invertlaplace(transform, t, method="dehoog"))

@@ -25,7 +25,7 @@ def test_the_command_runs_in_a_legacy_locale():
         ("M/M/1/K system_size(at=departure).pmf(0)", "d_0"),
         ("M/M/1 summary", "L = ρ/(1 - ρ)"),
         ("M/M/1 --format latex", r"\pi_{n} = (1 - \rho) \rho^{n}"),
-        ("M/M/1 waiting_time.mean --format markdown", "By Little's law,\n\n   $$"),
+        ("M/M/1 waiting_time.mean --format markdown", "$$\n    \\mathrm{E}[W] = "),
     ],
 )
 def test_quantities(arguments, expected, capsys):

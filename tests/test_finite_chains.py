@@ -168,3 +168,8 @@ def test_exploring_stops_at_the_limit():
 def test_bad_input_names_its_cause(build, message):
     with pytest.raises(ModelError, match=message):
         build()
+
+
+def test_large_coefficients_are_factored():
+    pi = CTMC({(0, 1): (lam + 10**30) * (lam + 3), (1, 0): 1}).stationary_distribution()
+    assert pi[1] / pi[0] == (lam + 10**30) * (lam + 3)

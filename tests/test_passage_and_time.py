@@ -195,3 +195,52 @@ def test_laws_can_be_pickled_and_substituted():
 def test_bad_questions(call, message):
     with pytest.raises(ModelError, match=message):
         call()
+
+
+def test_a_stiff_passage_time():
+    time = CTMC.birth_death(1000, 0.001, n, 49).hitting_time(49, start=0)
+    q = evaluate(CTMC.birth_death(1000, 0.001, n, 49).generator_matrix())
+    q[-1] = 0
+    assert float(time.cdf(0.05)) == approx(expm(0.05 * q)[0, -1])
+
+
+def test_relaxation_in_numbers():
+    found = CTMC.birth_death(1, 2, n, 49).relaxation_time()
+    assert float(found) == approx(1 / (3 - 8**0.5 * np.cos(np.pi / 50)))
+    ring = CTMC({(i, (i + 1) % 5): a for i in range(5)})
+    assert evaluate(ring.relaxation_time(), {a: 2}) == approx(0.5 / (1 - np.cos(0.4 * np.pi)))
+
+
+def test_times_of_unknown_order():
+    found = CTMC({(0, 1): 1, (1, 0): 2}).joint_probability({t: 1, 1: 0}, start=0)
+    q = np.array([[-1, 1], [2, -2]])
+    assert evaluate(found, {t: 2}) == approx(expm(q)[0, 0] * expm(q)[0, 1])
+    assert evaluate(found, {t: 0.25}) == approx(expm(q / 4)[0, 1] * expm(0.75 * q)[1, 0])
+
+
+def test_a_sum_over_roots_under_substitution():
+    chain = DTMC([[0, 0.5, 0.5, 0], [0, 0, 1, 0], [0, 0, 0, 1], [0.6, 0.1, 0.1, 0.2]])
+    assert chain.transition_probability(0, 1, n).subs(n, 4) == chain.transition_probability(0, 1, 4)
+    density = CTMC.birth_death(a, b, n, 3).hitting_time(3, start=0).pdf(t)
+    assert float(density.subs({a: 1.5, b: 2.5, t: 1})) == approx(
+        evaluate(density, {a: 1.5, b: 2.5, t: 1})
+    )
+    with pytest.raises(ModelError, match="derives it anew"):
+        evaluate(density, {a: 1, b: 0, t: 1})
+
+
+def test_the_edges_of_a_law():
+    missed = CTMC({(0, 1): a, (0, 2): b}).hitting_time(1, start=0)
+    assert missed.probability(symbols("t") < oo) == missed.mass() == a / (a + b)
+    assert CTMC({(0, 1): a, (1, 2): b}).hitting_time(2, start=0).cdf(0) == 0
+    assert CTMC({(0, 1): 1}).hitting_time(1, start=0).lst(-2) == oo
+    late = DTMC([[0, 1, 0], [0, 0.5, 0.5], [0, 0, 1]]).hitting_time(2, start=0)
+    assert [late[n].subs(n, i) for i in (1, 2)] == [0, R(1, 2)] and late.pgf(3) == oo
+
+
+@pytest.mark.parametrize(
+    "name", ["period", "canonical_form", "stationary_distributions", "embedded_chain"]
+)
+def test_structure_has_its_working(name):
+    working = derive(getattr(DTMC([[0.5, 0.5, 0], [0, 0.5, 0.5], [0, 0, 1]]), name))
+    assert "1" in working.latex() and working.verify().holds

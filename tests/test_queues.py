@@ -6,7 +6,7 @@ from pytest import approx
 from support import number
 from sympy import Rational, S, Symbol, oo
 
-from symq import ModelError, Queue, UnstableError, derive, evaluate, subs
+from symq import Erlang, Geometric, ModelError, Queue, UnstableError, derive, evaluate, subs
 from symq.abc import K, c, lam, mu, n
 
 POINTS = [(2, 3, 2, 4, 7), (6, 3, 2, 5, 6), (5, 1, 3, 3, 9), (3, 3, 1, 1, 2)]
@@ -97,7 +97,11 @@ def test_a_queue_and_its_results_can_be_pickled():
     [
         ({"kendall": "M/M"}, "not in Kendall's notation"),
         ({"kendall": "MM1"}, "not in Kendall's notation"),
-        ({"kendall": "m/m/1"}, "Did you mean M"),
+        ({"kendall": "M/D/1", "service": Erlang(2, 1)}, "says D"),
+        ({"kendall": "M/H2/1", "service": 2}, "rate is not enough"),
+        ({"arrival": {"a": 1}, "service": {"b": 1}}, "same classes"),
+        ({"batch": Geometric(0.5, start=0)}, "at least one"),
+        ({"arrival": "1/(n + 1)"}, "birth_death"),
         ({"kendall": "M/X/1"}, "names no service law"),
         ({"kendall": "M/M/0"}, "whole number from 1"),
         ({"kendall": "M/M/1.5"}, "whole number"),

@@ -61,6 +61,8 @@ class _Abbreviator:
             return expr
         if isinstance(expr, Relational):
             return self._relation(expr)
+        if expr.is_Add and any(term.as_numer_denom()[1].has(Add) for term in expr.args):
+            return Add(*map(self.rewrite, expr.args))
         if isinstance(expr, Expr) and _is_rational(expr):
             return self._rational(expr)
         if expr.is_Mul:
@@ -83,6 +85,14 @@ class _Abbreviator:
         literal = expr.xreplace(self.names)
         renamed = [tidy(expr.xreplace(change), self.facts) for change in self.changes]
         named = [x for x in reversed(renamed) if x.has(*self.names.values())]
+        # A factor such as mu * rho is better left as lam.
+        named += [
+            product([x, (value / name) ** k])
+            for x in named
+            for value, name in self.names.items()
+            for k in (1, 2, 3)
+            if x.is_Mul and value.is_Mul and name**k in x.args
+        ]
         return shortest([*named, literal] if literal == expr else [literal, *named])
 
     def _relation(self, relation: Relational) -> Relational:

@@ -3,14 +3,14 @@
 from typing import Any
 
 import mpmath
-from sympy import Basic, CRootOf, Dummy, Expr, Float, Lambda, LambertW, S, Symbol, exp
+from sympy import Basic, CRootOf, Dummy, Expr, Float, Lambda, LambertW, S, Symbol, exp, sqrt
 from sympy.core.function import AppliedUndef
 
 from symq.algebra.facts import Facts
 from symq.algebra.numeric import compiled
-from symq.algebra.ring import as_quotient
-from symq.algebra.roots import coefficients, power_of
-from symq.algebra.tidy import neat, tidy
+from symq.algebra.ring import as_quotient, cancelled, factored
+from symq.algebra.roots import coefficients, square_free
+from symq.algebra.tidy import product, shortest, tidy
 from symq.errors import NoClosedFormError
 
 
@@ -100,10 +100,13 @@ def fixed_point(f: Expr, x: Symbol, name: Basic, facts: Facts) -> tuple[Expr, st
             inner = tidy(-slope * f.xreplace({x: S.Zero}), facts)
             return -LambertW(inner) / slope, "The principal branch gives the least root"
     ring, top, _ = as_quotient(x - f)
-    defined = FixedPoint(Lambda(x, f), name), "It has no closed form"
+    bound = Symbol(
+        f"root {len(f.atoms(FixedPoint))}", positive=True
+    )  # equal roots must compare equal
+    defined = FixedPoint(Lambda(bound, f.xreplace({x: bound})), name), "It has no closed form"
     if any(generator != x and generator.has(x) for generator in ring.generators):
         return defined
-    found = [[ring.expr(c) for c in coefficients(ring, part, x)] for part, _ in top.factor()[1]]
+    found = [[ring.expr(c) for c in coefficients(ring, part, x)] for part, _ in factored(top)[1]]
     found = [numbers for numbers in found if len(numbers) > 1 and sum(numbers) != 0]
     crossing = [n for n in found if facts.sign(n[0]) * facts.sign(sum(n)) != 1]
     if len(crossing) != 1:
@@ -115,11 +118,11 @@ def fixed_point(f: Expr, x: Symbol, name: Basic, facts: Facts) -> tuple[Expr, st
         ), "Apart from any root 1, the equation is linear"
     if len(numbers) == 3 and (side := -facts.sign(numbers[0])):
         c, b, a = numbers
-        square = neat(b**2 - 4 * a * c, facts)
-        above = -b + side * power_of(square, S.Half, facts)
-        root = (
-            (above * facts.sign(a)) / (2 * a * facts.sign(a)) if facts.sign(a) else above / (2 * a)
-        )
+        outside = square_free(b**2 - 4 * a * c).outside
+        scale = outside * (facts.sign(a * outside) or 1) if facts.sign(outside) else S.One
+        square = shortest([(b**2 - 4 * a * c) / scale**2, cancelled((b**2 - 4 * a * c) / scale**2)])
+        above = cancelled(-b / scale) + side * facts.sign(scale) * sqrt(square)
+        root = product([above, 1 / tidy(2 * a / scale, facts)])
         return root, "A quadratic is left, and only its smaller positive root lies below 1"
     if all(number.is_Rational for number in numbers):
         y = Dummy("x")

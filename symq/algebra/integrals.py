@@ -95,7 +95,11 @@ def integrated(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Facts) -> Ex
 def _classical(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Facts) -> Expr | None:
     """Euler's two integrals: ``x**p exp(-c x**q)`` to infinity, and ``x**p (high - x)**q``."""
     last = [f for f in Mul.make_args(expr) if f.has(x) and waves(f, x) is None]
-    rest = waves(expr / last[0], x) if len(last) == 1 and low == 0 else None
+    rest = (
+        waves(Mul(*(f for f in Mul.make_args(expr) if f not in last)), x)
+        if len(last) == 1 and low == 0
+        else None
+    )
     if rest is None or any(w.decay != 0 or not facts.is_positive(w.power + 1) for w in rest):
         return None
     if isinstance(last[0], exp):

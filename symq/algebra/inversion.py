@@ -31,7 +31,7 @@ from sympy import (
 
 from symq.algebra.elimination import content
 from symq.algebra.facts import Facts
-from symq.algebra.ring import Poly, Ring, as_quotient, lowest_terms
+from symq.algebra.ring import Poly, Ring, as_quotient, factored, lowest_terms
 from symq.algebra.roots import coefficients, root_sum, square_free
 from symq.algebra.substitution import UNDEFINED, instantiated
 from symq.algebra.tidy import merged_powers, product, shortest, tidy, tidy_quotient
@@ -112,7 +112,7 @@ class Rational:
     @cached_property
     def poles(self) -> list[tuple[Poly, int]]:
         """The irreducible factors of the denominator, with their powers."""
-        found = [(f, int(power)) for f, power in self.bottom.factor()[1]]
+        found = [(f, int(power)) for f, power in factored(self.bottom)[1]]
         return [(f, power) for f, power in found if len(self._coefficients(f)) > 1]
 
     @property

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from math import lcm
 from typing import Any, TypeAlias
 
-from flint import fmpz_mpoly, fmpz_mpoly_ctx
+from flint import fmpq_mpoly, fmpz_mpoly, fmpz_mpoly_ctx
 from sympy import Add, Expr, Integer, Mul, Rational, S, default_sort_key, exp, expand_mul
 
 Poly: TypeAlias = fmpz_mpoly
@@ -125,10 +125,26 @@ def as_quotient(expr: Expr) -> tuple[Ring, Poly, Poly]:
     return ring, *ring.quotient(expr)
 
 
+def factored(poly: Poly) -> tuple[int, list[tuple[Poly, int]]]:
+    """A number, and the irreducible factors with their powers.
+
+    This goes through the rationals, because python-flint's own sorting of integer factors
+    overflows on large coefficients.
+    """
+    number, parts = fmpq_mpoly(poly).factor()  # type: ignore[call-arg, arg-type]
+    found = []
+    for part, power in parts:
+        scale = lcm(*(int(x.q) for x in part.coeffs()))
+        terms = {powers: (x * scale).p for powers, x in part.terms()}
+        number /= scale**power
+        found.append((poly.context().from_dict(terms), int(power)))
+    return int(number), found
+
+
 def factors(expr: Expr) -> tuple[Rational, list[tuple[Expr, int]]]:
     """A number and the irreducible factors of `expr`; those below the line have negative powers."""
     ring, top, bottom = as_quotient(expr)
-    (above, upper), (below, lower) = top.factor(), bottom.factor()
+    (above, upper), (below, lower) = factored(top), factored(bottom)
     found = [(ring.expr(f), int(e)) for f, e in upper] + [(ring.expr(f), -int(e)) for f, e in lower]
     return Rational(int(above), int(below)), found
 

@@ -26,7 +26,7 @@ from sympy import (
 from symq.algebra.cases import cases, piecewise, resolved
 from symq.algebra.factorials import aligned, gathered
 from symq.algebra.facts import Facts
-from symq.algebra.ring import Poly, Ring, as_quotient, lowest_terms
+from symq.algebra.ring import Poly, Ring, as_quotient, factored, lowest_terms
 
 BULKY = (Sum, Product, Integral, hyper, RootSum)
 # Past this many terms nobody reads a polynomial, and looking for a nicer form only costs time.
@@ -142,8 +142,8 @@ def _forms(expr: Expr, restore: _Restore, facts: Facts) -> Iterator[tuple[int, E
         special = [i for i, g in enumerate(ring.generators) if _is_special(g)]
         bulky = [i for i in special if ring.generators[i].has(*BULKY)]
         for chosen in (bulky, special) if bulky != special else (special,):
-            groups = _grouped(top, chosen)
-            if len(groups) > 1 and len(_grouped(bottom, chosen)) == 1:
+            groups = grouped(top, chosen)
+            if len(groups) > 1 and len(grouped(bottom, chosen)) == 1:
                 yield finished([_product_form(ring, *lowest_terms(g, bottom)) for g in groups])
 
 
@@ -154,7 +154,7 @@ def _is_special(generator: Expr) -> bool:
     return not generator.is_Symbol
 
 
-def _grouped(poly: Poly, indices: list[int]) -> list[Poly]:
+def grouped(poly: Poly, indices: list[int]) -> list[Poly]:
     groups: dict[tuple[int, ...], dict[tuple[int, ...], int]] = {}
     for powers, number in poly.terms():
         exponents = tuple(map(int, powers))
@@ -187,7 +187,7 @@ def _factor_list(ring: Ring, poly: Poly) -> list[Expr]:
     outer, poly = ring.expr(monomial), poly / monomial
     if poly.is_constant():
         return [outer, ring.expr(poly)]
-    number, parts = poly.factor()
+    number, parts = factored(poly)
     split = [Rational(int(number)), *(_collected(ring, part) ** int(e) for part, e in parts)]
     if len(parts) == 1:
         return [outer, *split]
@@ -207,7 +207,7 @@ def _factor_list(ring: Ring, poly: Poly) -> list[Expr]:
 def _collected(ring: Ring, poly: Poly) -> Expr:
     """A polynomial, with the coefficient of each power or function factored."""
     special = [i for i, g in enumerate(ring.generators) if _is_special(g)]
-    groups = _grouped(poly, special)
+    groups = grouped(poly, special)
     if len(groups) == 1:
         return ring.expr(poly)
     return Add(*(_leading_positive(_product_form(ring, group, ring.one)) for group in groups))
@@ -254,6 +254,9 @@ def oriented(term: Expr, facts: Facts, *, alone: bool = True) -> Expr:
     open_sums: list[Expr] = []
     for factor in Mul.make_args(term):
         base, power = factor.args if factor.is_Pow and factor.exp.is_Integer else (factor, S.One)
+        if isinstance(factor, exp) and (factor.exp.is_Mul or factor.exp.is_Add):
+            fixed.append(exp(oriented(factor.exp, facts, alone=False)))
+            continue
         if not base.is_Add:
             fixed.append(factor)
             continue

@@ -8,7 +8,7 @@ from sympy import Abs, CRootOf, Expr, Float, Max, Min, Rational, S, Symbol, re, 
 from symq.algebra.cases import decided
 from symq.algebra.facts import Facts
 from symq.algebra.powers import DIGITS
-from symq.algebra.ring import Ring, cancelled
+from symq.algebra.ring import Ring, cancelled, factored
 from symq.algebra.roots import coefficients, numeric_roots, power_of, square_free
 from symq.algebra.systems import characteristic
 from symq.algebra.tidy import product, tidy
@@ -33,7 +33,7 @@ def _factors(work: Work, table: Table) -> tuple[Symbol, dict[Expr, int]]:
             i: {j: table.entry(i, j) for j in {i, *table.rows[i]} if j in members} for i in members
         }
         ring, poly = characteristic(block, x)
-        for factor, power in poly.factor()[1]:
+        for factor, power in factored(poly)[1]:
             if (part := ring.expr(factor)).has(x):
                 found[part] = found.get(part, 0) + int(power)
     work.assume(table.facts)

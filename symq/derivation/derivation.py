@@ -127,9 +127,7 @@ def _finished(work: Work) -> Iterator[Step]:
             )
         yield replace(
             step,
-            scope=Scope(
-                facts, {**owner.known, **work.abbreviations, **work.defined}, tuple(owner.meanings)
-            ),
+            scope=Scope(facts, {**owner.known, **work.abbreviations}, tuple(owner.meanings)),
         )
 
 

@@ -47,7 +47,9 @@ class Scope:
         for slope in expr.atoms(Derivative):
             changes[slope] = slope.expr.xreplace(changes).diff(*slope.variables)
         expr = instantiated(expr.xreplace(changes), {}) if changes else expr
-        return instantiated(expr, given) if (given := self.given(expr)) else expr
+        for _ in range(2):  # a name may be defined through another
+            expr = instantiated(expr, given) if (given := self.given(expr)) else expr
+        return expr
 
     def given(self, expr: Basic) -> dict[Any, Any]:
         """The values of the names that stand for a given law or for a defined number."""

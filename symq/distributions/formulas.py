@@ -15,8 +15,9 @@ from sympy.logic.boolalg import Boolean
 from symq.algebra.abbreviation import abbreviated
 from symq.algebra.cases import cases, piecewise, resolved
 from symq.algebra.facts import Facts
+from symq.algebra.ring import as_quotient
 from symq.algebra.substitution import instantiated
-from symq.algebra.tidy import neat
+from symq.algebra.tidy import grouped, neat, tidy_quotient
 from symq.derivation.equations import equal
 from symq.derivation.step import Step, step
 from symq.derivation.work import Work
@@ -38,6 +39,7 @@ class Part:
     name: str
     law: Distribution
     counts: bool = False
+    never_zero: bool = False
 
     @classmethod
     def of(cls, law: Distribution, role: str, *, counts: bool = False) -> "Part":
@@ -105,7 +107,7 @@ class Parts:
             }
             if any(isinstance(k, Symbol) and v.is_infinite for k, v in plain.items()):
                 return S.Infinity
-            return neat(instantiated(self.spelled_out(expr), plain), known)
+            return by_moments(instantiated(self.spelled_out(expr), plain), known)
 
         return piecewise(cases(value, facts))
 
@@ -123,7 +125,7 @@ class Parts:
     def putting_in(self, general: Expr, name: Expr, result: Expr) -> list[Step]:
         """The step from a general formula to that of the given laws, unless they are the same."""
         given = []
-        for key, value in self.values(general).items():
+        for key, value in replace(self, names=None).values(general).items():
             x = Symbol("z" if str(key).startswith("G_") else "s", positive=True)
             sides = (
                 (key(x), instantiated(value.expr, {value.variables[0]: x}))
@@ -176,7 +178,10 @@ class ByFormula(ByTransform):
         if order == 1 and self._mean is not None:
             return self._mean(work)
         k, facts = numeric_order(order), self._setting.facts
-        general, name = self._general_moment(k), Mean(self._subject**k)
+        general, name = (
+            by_moments(self._general_moment(k), self._general_facts()),
+            Mean(self._subject**k),
+        )
         self._parts.declare(work)
         result = work.known[name] = self._parts.put_in(general, facts)
 
@@ -187,10 +192,23 @@ class ByFormula(ByTransform):
                 sentence += Sentence(" {} = {}, and a moment in that is infinite.", name, shown)
                 return [step(sentence, verbatim=True)]
             first = step(sentence, equal(name, shown), verbatim=True)
-            return [first, *self._parts.putting_in(general, name, result)]
+            return [first, *self._parts.putting_in(shown, name, result)]
 
         work.add_once(name, steps)
         return result
+
+
+def by_moments(expr: Expr, facts: Facts) -> Expr:
+    """A fraction as one term for each product of higher moments, as textbooks write it."""
+    if not expr.is_rational_function():
+        return neat(expr, facts)
+    ring, top, bottom = as_quotient(expr)
+    higher = [
+        i
+        for i, x in enumerate(ring.generators)
+        if x.is_Symbol and (split_moment(x.name) or ("", 1))[1] > 1
+    ]
+    return Add(*(tidy_quotient(ring, part, bottom, facts) for part in grouped(top, higher)))
 
 
 class TimeFormula(ByFormula, TimeLaw):
@@ -198,7 +216,14 @@ class TimeFormula(ByFormula, TimeLaw):
 
 
 class CountFormula(ByFormula, PGFLaw):
-    pass
+    def _chance(self, work: Work, k: Expr) -> Expr:
+        empty = {part(S.Zero): S.Zero for part in self._parts.parts if part.never_zero}
+        if not empty or not (result := super()._chance(Work(), k)).has(*empty):
+            return super()._chance(work, k)
+        name = self._chance_name(k)
+        result = work.known[name] = neat(result.xreplace(empty), self._setting.facts)
+        work.add(step(Sentence("Expanding at {} = 0 gives", self._x), equal(name, result)))
+        return result
 
 
 def setting_of(*items: Any) -> tuple[Setting, Boolean]:

@@ -13,7 +13,7 @@ from symq.distributions.parameters import Parameters
 from symq.errors import ModelError, NoClosedFormError
 from symq.notation.display import Sentence, joined
 from symq.notation.names import canonical, moment_symbol, split_name
-from symq.notation.quantities import Mean
+from symq.notation.quantities import Average
 
 _NAMED_MOMENTS = 6
 
@@ -68,14 +68,16 @@ class General(NamedTime):
 
     def _finite_moment(self, work: Work, order: Expr) -> Expr:
         if not order.is_Integer:
-            return Mean(Pow(self._subject, order))
+            return Average(Pow(self._subject, order), self._subject)
         if S.Infinity in self._moments[:order]:
             return S.Infinity
         within = order <= len(self._moments)
         return self._moments[order - 1] if within else moment_symbol(self._subject.name, int(order))
 
     def _mean_of(self, work: Work, formula: Expr, x: Symbol, name: Expr) -> Expr:
-        return self._by_transform(work, formula, x, self._setting.facts) or name
+        return self._by_transform(work, formula, x, self._setting.facts) or Average(
+            formula.xreplace({x: self._subject}), self._subject
+        )
 
     def _inverted(self, *arguments: Any) -> Expr:
         raise NoClosedFormError(

@@ -1,11 +1,12 @@
 """Sums and mixtures of independent quantities, and what arrives during a time."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from sympy import Add, Expr, S, Symbol, exp, factorial
 
-from symq.algebra.cases import resolved
+from symq.algebra.cases import cases, resolved
 from symq.algebra.facts import Facts
 from symq.algebra.integrals import integral
 from symq.algebra.tidy import neat, product
@@ -94,6 +95,9 @@ class TimeSum(TimeFormula):
         return self._convolved(work, self._density_name(t), t, density)
 
     def _up_to_otherwise(self, work: Work, t: Expr) -> Expr:
+        with suppress(NoClosedFormError):
+            cases(self._atoms, self._setting.facts)  # the density has a closed form
+            return super()._up_to_otherwise(work, t)
         return self._convolved(work, Chance(self._subject <= t), t, lambda law, x: law.cdf(x))
 
 
@@ -294,7 +298,7 @@ class Hyperexponential(_MixedTime):
     """An exponential law whose rate is one of the `rates`, each with its probability.
 
     >>> Hyperexponential(["p", "1 - p"], [1, 2]).mean()
-    p/2 + 1/2
+    p + (1 - p)/2
     """
 
     def __init__(self, probabilities: Any, rates: Any) -> None:

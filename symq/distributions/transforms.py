@@ -51,6 +51,8 @@ class ByTransform(Distribution):
         """The transform at `_x`, with the steps that lead to it."""
 
     def _transform_at(self, work: Work, x: Expr) -> Expr:
+        if x == int(self._discrete):
+            return self._mass(work)
         general, facts = self._transform(work), self._setting.facts
         result = instantiated(general, {self._x: x})
         if result.has(*UNDEFINED):
@@ -62,8 +64,6 @@ class ByTransform(Distribution):
         return result
 
     def _limit(self, general: Expr, x: Expr) -> Expr:
-        if x == int(self._discrete):
-            return self._mass(Work())
         try:
             return self._in_cases(lambda f: taylor(resolved(general, f), self._x, x, 1, f)[0])
         except NoClosedFormError:

@@ -128,7 +128,12 @@ class Sentence:
         return result
 
     def __str__(self) -> str:
-        return self._filled(str, lambda part: _printed(part, TextPrinter()))
+        def formula(part: Any) -> str:
+            # A matrix in the middle of a sentence starts on a line of its own.
+            shown = _printed(part, TextPrinter())
+            return "\n" * ("\n" in shown and self.template != "{}") + shown
+
+        return self._filled(str, formula)
 
     def in_prose(self) -> str:
         """For a LaTeX or Markdown paragraph: the formulas between dollar signs."""

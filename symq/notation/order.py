@@ -82,6 +82,8 @@ def _factor_key(factor: Expr) -> tuple[Any, ...]:
         rank = 2 if _is_count(base) else 5
     elif isinstance(base, binomial | factorial | RisingFactorial):
         rank = 3
+    elif isinstance(base, AppliedUndef) and ("*" in base.name or base.name.startswith("G_")):
+        rank = 7
     elif isinstance(base, AppliedUndef | Quantity):
         rank = 4.5  # type: ignore[assignment]
     elif isinstance(base, Indexed | Applied):

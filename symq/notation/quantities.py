@@ -26,15 +26,27 @@ class Quantity(Expr):  # type: ignore[misc]
 
     def _sympystr(self, printer: Any) -> str:
         shown = printer._print(self.args[0])
-        return {Mean: f"E[{shown}]", Variance: f"Var({shown})"}.get(type(self), f"P({shown})")
+        return {Chance: f"P({shown})", Variance: f"Var({shown})"}.get(type(self), f"E[{shown}]")
 
     def _latex(self, printer: Any) -> str:
-        name = {Mean: "E", Variance: "Var"}.get(type(self), "P")
+        name = {Chance: "P", Variance: "Var"}.get(type(self), "E")
         return rf"\mathrm{{{name}}}\left[{printer._print(self.args[0])}\right]"
 
 
 class Mean(Quantity):
     """E[subject]."""
+
+
+class Average(Mean):
+    """The mean of a formula over a general law, as part of a result. That law's name is bound."""
+
+    def __new__(cls, formula: Basic, subject: Basic) -> "Average":
+        made: Average = Expr.__new__(cls, formula, subject)
+        return made
+
+    @property
+    def free_symbols(self) -> set[Basic]:
+        return set(self.args[0].free_symbols) - {self.args[1]}
 
 
 class Variance(Quantity):

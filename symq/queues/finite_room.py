@@ -42,6 +42,7 @@ class FiniteRoom(Station):
         states = States(tuple(range(len(weights))), setting)
         law = FiniteLaw(self.name("N"), states, Shares(weights, total), partial(entry, names))
         work.assume(self.facts)
+        work.abbreviations = self.spec.abbreviations()
         work.known[names] = law._named
         return law
 

@@ -163,6 +163,8 @@ class GeneralGaps(Station):
         condition = self.condition(work)
         work.assume(Facts().given(self.xi < 1).ranging(self.n))
         work.defined |= self.values
+        work.known |= {self.constant: self.constant_in_xi} if self.constant in self.values else {}
+        work.known |= {} if isinstance(self.root[0], FixedPoint) else {self.xi: self.root[0]}
         Parts([self.gap]).declare(work)
         shown = {
             x: self.constant_in_xi if x == self.constant else v for x, v in self.values.items()
@@ -253,7 +255,9 @@ class GeneralGaps(Station):
             )
             for x in self.found
         ]
-        empty = tidy(1 - total(above, n, self.setting.facts), self.setting.facts)
+        empty = 1 - Add(
+            *(tidy(total([x], n, self.setting.facts), self.setting.facts) for x in above)
+        )
         law = self._inner(work, PI, [Piece(S.Zero, S.Zero, empty), *above])
         words = (
             "Level {} is entered from below as often as it is left downwards: {} = {}. So in time,"

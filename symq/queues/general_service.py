@@ -1,6 +1,7 @@
 """M/G/1, also with batches and vacations: the Pollaczek-Khinchine equations."""
 
 from collections.abc import Callable, Hashable, Iterator
+from dataclasses import replace
 from functools import cached_property, partial
 
 from sympy import Dummy, Eq, Expr, IndexedBase, S, Symbol, exp
@@ -39,7 +40,8 @@ class GeneralService(Station):
 
     @cached_property
     def batch(self) -> Part | None:
-        return self._part(self.spec.batch, "X", counts=True)
+        part = self._part(self.spec.batch, "X", counts=True)
+        return part and replace(part, never_zero=True)
 
     @cached_property
     def vacation(self) -> Part | None:

@@ -1,6 +1,6 @@
 """The size of a queue at a given time, if it is empty at time 0."""
 
-from sympy import Expr, Integral, S, Symbol
+from sympy import Expr, Integral, Min, S, Symbol
 
 from symq.algebra.cases import cases, piecewise
 from symq.algebra.integrals import integral
@@ -36,4 +36,7 @@ def size_from_empty(work: Work, station: Station, t: Expr) -> Distribution:
             f"The size is Poisson with the mean {text(mean)}, which needs a concrete service law."
         )
     found = cases(lambda f: neat(spec.arrival * integral(law.sf(u), u, S.Zero, t, f), f), facts)
+    values = [case.value for case in found]
+    if len(found) == 2 and all(c.facts.is_nonnegative(x - c.value) for c in found for x in values):
+        return Poisson(spec.arrival * Min(*(x / spec.arrival for x in values)))
     return Poisson(piecewise(found))

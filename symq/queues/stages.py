@@ -8,8 +8,8 @@ from sympy import Add, Expr, Max, Piecewise, S, Symbol, exp, factorial
 from symq.algebra.cases import resolved
 from symq.algebra.facts import Facts
 from symq.algebra.products import fresh_index
-from symq.algebra.ranges import total, unbranched
-from symq.algebra.tidy import product, tidy
+from symq.algebra.ranges import kept_as_sums, unbranched
+from symq.algebra.tidy import neat, product, tidy
 from symq.derivation.equations import equal
 from symq.derivation.step import step
 from symq.derivation.work import Work
@@ -86,7 +86,7 @@ class Stages(TimeLaw):
             pieces = unbranched(
                 weight(self._skipped + j) * load**j / factorial(j), j, S.Zero, last, facts
             )
-            return tidy(total(pieces, j, facts, generic=True) * exp(-load), facts)
+            return neat(kept_as_sums(pieces, j, facts) * exp(-load), facts)
 
         result = work.known[name] = self._in_cases(value)
         work.add(lambda: step(words, equal(name, result)))

@@ -9,6 +9,7 @@ import sys
 TASKS = {
     "M/M/1/K, derived and typeset": 'derive(Queue("M/M/1/K").system_size).latex()',
     "M/M/c, derived and typeset": 'derive(Queue("M/M/c").system_size).latex()',
+    "third moment of the M/G/1 wait": 'derive(Queue("M/G/1").waiting_time().moment, 3)',
 }
 
 
