@@ -1,6 +1,8 @@
 """Rewriting an expression in terms of named quantities, such as rho = lam/mu."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cache
 
 from sympy import (
     Add,
@@ -19,22 +21,27 @@ from symq.algebra.ring import as_quotient, cancelled
 from symq.algebra.tidy import merged_powers, product, shortest, size, tidy
 
 
+def abbreviator(definitions: Mapping[Symbol, Expr], facts: Facts) -> Callable[[Basic], Basic]:
+    """`abbreviated`, for many formulas that share parts."""
+    return _Abbreviator(definitions, facts).rewrite if definitions else lambda expr: expr
+
+
 def abbreviated(expr: Basic, definitions: Mapping[Symbol, Expr], facts: Facts) -> Basic:
     """`expr` with the same shape, and a name put in wherever that is shorter."""
-    return _Abbreviator(definitions, facts).rewrite(expr) if definitions else expr
+    return abbreviator(definitions, facts)(expr)
 
 
 def in_terms_of(expr: Basic, definitions: Mapping[Symbol, Expr], facts: Facts) -> Basic:
     """`expr` in the new names as far as possible, even if its shape has to change."""
-    abbreviator = _Abbreviator(definitions, facts)
+    names = _Abbreviator(definitions, facts)
     if not isinstance(expr, Expr) or expr.is_Matrix:
-        return abbreviator.rewrite(expr)
-    candidates = [abbreviator.rewrite(expr)]
-    eliminated = {x for change in abbreviator.changes for x in change}
-    for change in abbreviator.changes:
+        return names.rewrite(expr)
+    candidates = [names.rewrite(expr)]
+    eliminated = {x for change in names.changes for x in change}
+    for change in names.changes:
         if candidates[0].free_symbols & eliminated:
             spread = expand_power_base(expr.xreplace(change), force=True)
-            candidates.append(tidy(spread, abbreviator.facts))
+            candidates.append(tidy(spread, names.facts))
     return min(candidates, key=lambda form: (len(form.free_symbols & eliminated), size(form)))
 
 
@@ -44,7 +51,9 @@ class _Abbreviator:
         self.symbols = set().union(*(value.free_symbols for value in definitions.values()))
         self.changes = [c for item in definitions.items() if (c := _solved(*item, facts))]
         # The names inherit what is known of their values, so that 1 - rho is seen to be positive.
-        self.facts = facts.given(
+        eliminated = [x for change in self.changes for x in change]
+        rest = tuple(condition for condition in facts.conditions if not condition.has(*eliminated))
+        self.facts = replace(facts, conditions=rest).given(
             *(
                 Lt(name, bound)
                 for name, value in definitions.items()
@@ -52,8 +61,9 @@ class _Abbreviator:
                 if facts.is_positive(bound - value)
             )
         )
+        self.rewrite = cache(self._rewrite)
 
-    def rewrite(self, expr: Basic) -> Basic:
+    def _rewrite(self, expr: Basic) -> Basic:
         if expr in self.names:
             return self.names[expr]
         # Names such as pi[c] and P(N > c) count among their own free symbols.

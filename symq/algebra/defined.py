@@ -3,7 +3,7 @@
 from typing import Any
 
 import mpmath
-from sympy import Basic, CRootOf, Dummy, Expr, Float, Lambda, LambertW, S, Symbol, exp, sqrt
+from sympy import Basic, CRootOf, Dummy, Expr, Float, Lambda, LambertW, Poly, S, Symbol, exp, sqrt
 from sympy.core.function import AppliedUndef
 
 from symq.algebra.facts import Facts
@@ -95,10 +95,10 @@ class InverseAt(Defined):
 
 def fixed_point(f: Expr, x: Symbol, name: Basic, facts: Facts) -> tuple[Expr, str]:
     """The root of ``x = f`` inside (0, 1), in its simplest form, and why it is that one."""
-    if isinstance(growth := f.as_independent(x, as_Add=False)[1], exp):
-        if not (slope := growth.exp.diff(x)).has(x):
-            inner = tidy(-slope * f.xreplace({x: S.Zero}), facts)
-            return -LambertW(inner) / slope, "The principal branch gives the least root"
+    growth = f.as_independent(x, as_Add=False)[1]
+    if isinstance(growth, exp) and not (slope := growth.exp.diff(x)).has(x):
+        inner = tidy(-slope * f.xreplace({x: S.Zero}), facts)
+        return -LambertW(inner) / slope, "The principal branch gives the least root"
     ring, top, _ = as_quotient(x - f)
     bound = Symbol(
         f"root {len(f.atoms(FixedPoint))}", positive=True
@@ -126,7 +126,7 @@ def fixed_point(f: Expr, x: Symbol, name: Basic, facts: Facts) -> tuple[Expr, st
         return root, "A quadratic is left, and only its smaller positive root lies below 1"
     if all(number.is_Rational for number in numbers):
         y = Dummy("x")
-        polynomial = sum(c * y**k for k, c in enumerate(numbers)).as_poly(y)
+        polynomial = Poly(numbers[::-1], y)
         return CRootOf(
             polynomial, int(polynomial.count_roots(sup=0))
         ), "It is the least positive root"

@@ -64,7 +64,7 @@ def numeric(expr: Expr, digits: int = 15) -> Expr:
 
 def _with_root_sums(expr: Expr, digits: int) -> Expr:
     """Their terms can cancel badly, so the precision rises until two results agree."""
-    mp, last = mpmath.mp.clone(), None
+    mp, last = mpmath.mp.clone(), S.Infinity
     for precision in (digits * 2**k + 10 for k in range(1, 9)):
         mp.dps = precision
         values = {}
@@ -73,7 +73,7 @@ def _with_root_sums(expr: Expr, digits: int) -> Expr:
             roots = numeric_roots(node.poly.all_coeffs()[::-1], mp)
             values[node] = Float(mp.fsum(term({root: r}) for r in roots).real, precision)
         value = expr.xreplace(values).evalf(precision)
-        if last is not None and value != 0 and abs(value - last) <= abs(value) / 10 ** (digits + 2):
+        if value != 0 and abs(value - last) <= abs(value) / 10 ** (digits + 2):
             return value
         if precision > 900 and max(abs(value), abs(last)) < Float("1e-300"):
             return S.Zero

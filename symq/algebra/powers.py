@@ -46,7 +46,7 @@ def in_digits(matrix: Matrix, time: Expr, *, discrete: bool) -> list[list[Expr]]
 
 def _ball(number: Expr) -> arb:
     if number.is_Rational:
-        return arb(number.p) / number.q
+        return arb(number.p) / arb(number.q)
     return arb(str(number.evalf(ctx.dps + 10)))
 
 

@@ -131,7 +131,7 @@ def factored(poly: Poly) -> tuple[int, list[tuple[Poly, int]]]:
     This goes through the rationals, because python-flint's own sorting of integer factors
     overflows on large coefficients.
     """
-    number, parts = fmpq_mpoly(poly).factor()  # type: ignore[call-arg, arg-type]
+    number, parts = fmpq_mpoly(poly).factor()
     found = []
     for part, power in parts:
         scale = lcm(*(int(x.q) for x in part.coeffs()))

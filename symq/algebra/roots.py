@@ -46,7 +46,7 @@ def coefficients(ring: Ring, poly: Poly, x: Symbol) -> list[Poly]:
 
 
 class OverRoots(RootSum):  # type: ignore[misc]
-    """A `RootSum` that stays quick under substitution, where SymPy's would factor and symmetrize."""
+    """A `RootSum` that stays quick under substitution: SymPy's factors and symmetrizes."""
 
     def __new__(cls, polynomial: Expr, term: Lambda, root: Symbol) -> Expr:
         body = term.expr.xreplace({term.variables[0]: root})

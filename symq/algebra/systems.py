@@ -89,12 +89,12 @@ def resolvent_row(matrix: Matrix, start: Mapping[int, Expr], s: Symbol) -> Vecto
         return solved(shifted, vector_of(ring, start))
     # By Cayley-Hamilton, the numerators are the partial sums of Horner's scheme.
     first = fmpq_mat([[fmpq(x.p, x.q) for x in (start.get(i, S.Zero) for i in matrix)]])
-    characteristic = numbers.charpoly().coeffs()  # type: ignore[attr-defined]
+    characteristic = numbers.charpoly().coeffs()
     rows = [first]
     for coefficient in characteristic[-2:0:-1]:
         rows.append(rows[-1] * numbers + first * coefficient)
     table = [[*row.entries(), x] for row, x in zip(reversed(rows), characteristic, strict=False)]
-    whole, _ = fmpq_mat([*table, [0] * len(matrix) + [1]]).numer_denom()  # type: ignore[attr-defined]
+    whole, _ = fmpq_mat([*table, [0] * len(matrix) + [1]]).numer_denom()
     *tops, bottom = (
         ring.context.from_dict({(power,): x for power, x in enumerate(column) if x})
         for column in whole.transpose().tolist()
@@ -106,7 +106,7 @@ def characteristic(matrix: Matrix, x: Symbol) -> tuple[Ring, Poly]:
     """``det(x I - matrix)``, up to a factor without `x`."""
     ring = ring_of(matrix, [x])
     if (numbers := in_numbers(matrix)) is not None:
-        terms = numbers.charpoly().numer().coeffs()  # type: ignore[attr-defined]
+        terms = numbers.charpoly().numer().coeffs()
         return ring, ring.context.from_dict({(k,): c for k, c in enumerate(terms) if c})
     rows = [
         ring.over_one_denominator(x * int(i == j) - row.get(j, S.Zero) for j in matrix)[0]

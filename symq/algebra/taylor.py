@@ -1,4 +1,4 @@
-"""Power series by arithmetic on their coefficients, which passes through removable singularities."""
+"""Power series by arithmetic on coefficients, which passes through removable singularities."""
 
 from dataclasses import dataclass
 

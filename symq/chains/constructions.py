@@ -146,7 +146,8 @@ def lumped(table: Table, f: Any) -> Table:
     place = {name: k for k, name in enumerate(names)}
     models: dict[int, tuple[int, dict[int, Expr]]] = {}
     for i, row in enumerate(table.rows):
-        here, rates = place[blocks[i]], {}
+        here = place[blocks[i]]
+        rates: dict[int, Expr] = {}
         for j, rate in row.items():
             if (there := place[blocks[j]]) != here:
                 rates[there] = added([rates.get(there, S.Zero), rate], facts)

@@ -115,7 +115,7 @@ def start_law(start: Any, model: Model) -> dict[Hashable, Expr]:
 
 
 def reachable_part(model: Model, start: Any, *stops: Any) -> tuple[Table, Start]:
-    """A table with all that can happen from `start` until one of the `stops`, and the start in it."""
+    """A table of all that can happen from `start` until one of the `stops`, and that start."""
     law = start_law(start, model)
     if model.is_listable:
         table = fixed_table(model)

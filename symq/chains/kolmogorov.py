@@ -50,7 +50,11 @@ def kolmogorov_equations(model: Model, *, forward: bool) -> tuple[list[Equation]
 
         try:
             found = regions(sides, variables, system.region, model)
-            return [equation(*x.equation.args, x.where) for x in found], unknown(variables), t
+            return (
+                [equation(x.equation.lhs, x.equation.rhs, x.where) for x in found],
+                unknown(variables),
+                t,
+            )
         except NoClosedFormError:
             if not model.is_listable:
                 raise

@@ -26,7 +26,9 @@ from symq.notation.quantities import Chance
 
 
 def phases(table: Table, members: Sequence[int]) -> tuple[int, dict[int, int]]:
-    """The period of a class (0 if it is never re-entered), and each state's distance from the first."""
+    """The period of a class (0 if it is never re-entered), and each state's distance from the
+    first.
+    """
     inside = set(members)
     rows = {i: [j for j in table.rows[i] if j in inside] for i in members}
     level: dict[int, int] = {}
@@ -58,7 +60,8 @@ def average_law(work: Work, table: Table, start: Start) -> FiniteLaw:
     if len(shares) == 1:
         work.add(
             step(
-                "The chain ends in one closed class, and spends its time there as in the stationary law.",
+                "The chain ends in one closed class, and spends its time there as in the "
+                "stationary law.",
                 theorem="the ergodic theorem",
             )
         )
@@ -99,7 +102,10 @@ def limiting_law(work: Work, table: Table, start: Start) -> FiniteLaw:
 
 
 def _arrives_evenly(table: Table, start: Start, level: dict[int, int], period: int) -> bool:
-    """Whether each cyclic class gets the same share. The chain is paired with time modulo `period`."""
+    """Whether each cyclic class gets the same share.
+
+    The chain is paired with time modulo `period`.
+    """
     cells = [(i, j, x) for i, row in enumerate(table.rows) for j, x in row.items()]
     cells += [(i, i, x) for i, x in table.loops.items()]
     timed = tabled(

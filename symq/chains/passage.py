@@ -63,7 +63,7 @@ class Passage:
         return {i: added(rates, self.table.facts) for i, rates in terms.items() if rates}
 
     def leaving(self, i: int) -> Expr:
-        """The rate at which anything happens: a change of state, or a loop that ends the passage."""
+        """The rate of a change of state, or of a loop that ends the passage."""
         loop = (self.moves or {}).get((i, i), S.Zero)
         return added([self.table.outflow(i), loop], self.table.facts)
 

@@ -211,7 +211,7 @@ def lattice_reversibility(work: Work, model: Model, system: RuleSystem) -> Verdi
             target = tuple(instantiated(instantiated(x, index), values) for x in move.target)
             if target != state and facts.decide(system.contains(target)):
                 there, back = (
-                    general_entry(model, *x, facts) for x in ((state, target), (target, state))
+                    general_entry(model, a, b, facts) for a, b in ((state, target), (target, state))
                 )
                 if back == 0 and facts.is_positive(there):
                     pair = plain(one(state)), plain(one(target))

@@ -81,7 +81,7 @@ class Evolution:
         return Rational(self.resolvent.ring, top, bottom, self.s, self.table.facts)
 
     def weights(self, t: Expr) -> Weights:
-        """The probabilities at `t`: exact, or in digits where all is numeric and roots are needed."""
+        """The probabilities at `t`: exact, or in digits if all is numeric and needs roots."""
         cells = [x for row in self.matrix.values() for x in row.values()]
         numeric = all(x.is_number for x in cells)
         most = _MOST_STEPS if numeric else _MOST_SYMBOLIC_STEPS

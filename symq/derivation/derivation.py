@@ -8,7 +8,7 @@ from typing import Any
 from sympy import Basic, Expr, Symbol
 from sympy.logic.boolalg import Boolean
 
-from symq.algebra.abbreviation import abbreviated
+from symq.algebra.abbreviation import abbreviator
 from symq.algebra.conditions import all_of, unconditional
 from symq.derivation.step import Scope, Step
 from symq.derivation.verdict import Verdict
@@ -106,10 +106,10 @@ def _finished(work: Work) -> Iterator[Step]:
     facts = work.facts.given(*work.conditions)
     aliases: dict[Expr, Expr] = {}
     fresh = dict(work.abbreviations)
-    seen = set()
+    seen, abbreviated = set(), abbreviator(work.abbreviations, facts)
 
     def shortened(expr: Basic) -> Basic:
-        return abbreviated(expr.xreplace(aliases), work.abbreviations, facts)
+        return abbreviated(expr.xreplace(aliases))
 
     for owner, note in _notes(work):
         if isinstance(note, Alias):

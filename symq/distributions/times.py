@@ -94,7 +94,7 @@ class TimeLaw(ByTransform):
     def _first_of(
         self, work: Work, name: Expr, t: Expr, changed: Function, *methods: Callable[[], Expr]
     ) -> Expr:
-        """The result of the first method that has one, and else a number if there are only numbers."""
+        """The result of the first method that has one; failing that, a number if it can be."""
         for method in methods:
             with suppress(NoClosedFormError):
                 return method()
@@ -105,7 +105,8 @@ class TimeLaw(ByTransform):
             or transform.has(AppliedUndef, FixedPoint)
         ):
             raise NoClosedFormError(
-                f"The transform of {text(self._subject)} has no closed inverse. There are lst(s) and "
+                f"The transform of {text(self._subject)} has no closed inverse. There are "
+                "lst(s) and "
                 "the moments, and values at a time once the time and all parameters are numbers."
             )
         smooth = changed(transform)

@@ -86,10 +86,10 @@ class WithClasses(Station):
         return condition
 
     def busy_period(self, work: Work) -> Distribution:
-        return work.use(self._merging(work).busy_period)
+        return work.use(self._merging(work).busy_period)  # type: ignore[no-any-return]
 
     def served_in_busy_period(self, work: Work) -> Distribution:
-        return work.use(self._merging(work).served_in_busy_period)
+        return work.use(self._merging(work).served_in_busy_period)  # type: ignore[no-any-return]
 
     def delay(self, work: Work) -> Expr:
         if self.preempts:
@@ -191,12 +191,15 @@ class WithClasses(Station):
         mean += own.moment() * ((above / (1 - above) if self.preempts else 0) + int(stays))
         words = "It waits for the work of its own and the higher classes that it finds"
         words += "" if self.preempts else ", for the service under way"
-        words += ", and for higher classes that arrive meanwhile. With PASTA and Little's law, that gives Cobham's formula"
+        words += (
+            ", and for higher classes that arrive meanwhile. With PASTA and Little's law, that "
+            "gives Cobham's formula"
+        )
         work.add(
             step(Sentence("Let {} be the time of a customer of class {}.", subject, self.jobs[k]))
         )
         whole = Parts(parts, None, (self.load(felt) < 1,))
-        law = _ByPriority(
+        return _ByPriority(
             subject,
             self.spec.setting,
             condition,
@@ -204,7 +207,6 @@ class WithClasses(Station):
             whole,
             partial(self._mean, words, subject, mean),
         )
-        return law
 
     # Sizes.
 
@@ -227,7 +229,8 @@ class WithClasses(Station):
         if job is not None and whole and self.spec.discipline in ("PS", "LCFS-PR"):
             work.add(
                 step(
-                    "The total is geometric, and each customer is of a class in proportion to its load.",
+                    "The total is geometric, and each customer is of a class in proportion "
+                    "to its load.",
                     theorem="insensitivity",
                 )
             )
@@ -253,7 +256,10 @@ class WithClasses(Station):
         law = CountFormula(
             subject, setting, time.condition, lambda z: part(rate - rate * z), Parts([part])
         )
-        words = "Within a class nobody overtakes, so its number is that of its arrivals during this time:"
+        words = (
+            "Within a class nobody overtakes, so its number is that of its arrivals during this "
+            "time:"
+        )
         work.add(lambda: law._definition(work, Sentence(words)))
         return law
 

@@ -80,6 +80,9 @@ def halfin_whitt(work: Work, beta: Any = "beta") -> HalfinWhitt:
         "normal. So the root of a, times Erlang B, tends to the density over the cdf at {}: {}."
     )
     work.add(step(Sentence(words, b, blocking), theorem="the local central limit theorem"))
-    words = "In the relation between the two formulas, 1 - a/c is nearly {} over the root of a. So Erlang C tends to {}."
+    words = (
+        "In the relation between the two formulas, 1 - a/c is nearly {} over the root of a. So "
+        "Erlang C tends to {}."
+    )
     work.add(step(Sentence(words, b, delay)))
     return HalfinWhitt(blocking, delay)

@@ -52,12 +52,14 @@ class FiniteRoom(Station):
         if at == "departure":
             return self._at_departures(work)
         left, load = self.sizes(work, "departure"), self.spec.offered
-        assert isinstance(left, FiniteLaw) and isinstance(shares := left._weights, Shares)
+        assert isinstance(left, FiniteLaw) and isinstance(left._weights, Shares)
+        shares = left._weights
         total = neat(1 + load * shares.total, self.facts)
         law = self._law(work, PI, [*shares.weights, neat(total - shares.total, self.facts)], total)
         d, last = IndexedBase(self.name("d", "r")), self.spec.room
         words = (
-            "Admitted arrivals find what departures leave, and by PASTA arrivals see time averages. "
+            "Admitted arrivals find what departures leave, and by PASTA arrivals see time "
+            "averages. "
             "The server's share of time fixes the constant:"
         )
         below = [x for i in range(min(last, 4)) for x in equal(PI[i], d[i] / (d[0] + load))]
@@ -94,7 +96,10 @@ class FiniteRoom(Station):
 
         k = self.name("k", "j")
         first = Sentence("Let {} be the probability of {} arrivals in a service:", a[k], k)
-        words = "Let {} be the share of departures that leave {}. The chain at departures falls by at most one, so its cuts give"
+        words = (
+            "Let {} be the share of departures that leave {}. The chain at departures falls by "
+            "at most one, so its cuts give"
+        )
         work.add(
             lambda: step(
                 first,

@@ -195,7 +195,10 @@ class GeneralGaps(Station):
             verbatim=True,
         )
         equation = self.gap(self.full_rate - self.full_rate * xi)
-        words = "A multiple of {} solves this if {} = {} = {}. The right side is convex and passes through 1 with the slope {}, so there is one root in (0, 1) exactly if {}."
+        words = (
+            "A multiple of {} solves this if {} = {} = {}. The right side is convex and passes "
+            "through 1 with the slope {}, so there is one root in (0, 1) exactly if {}."
+        )
         per_server = self.spec.offered / c
         yield step(
             Sentence(

@@ -48,8 +48,10 @@ class GeneralService(Station):
         return self._part(self.spec.vacation, "V")
 
     def _part(self, law: Distribution | None, role: str, *, counts: bool = False) -> Part | None:
-        part = law and Part.of(law, role, counts=counts)
-        return Part(role, part.law, counts) if part and part.name == self.service.name else part
+        if law is None:
+            return None
+        part = Part.of(law, role, counts=counts)
+        return replace(part, name=role) if part.name == self.service.name else part
 
     @cached_property
     def general_load(self) -> Expr:
@@ -93,12 +95,12 @@ class GeneralService(Station):
         return (self.vacation(self.arriving(z)) - none) / (1 - none)
 
     def _slope_at_one(self, pgf: Formula) -> Expr:
-        z, gap = Dummy(), Dummy()
+        z = Dummy()
         series = {part.function: part.series(1) for part in self.parts.parts}
         formula = pgf(z)
-        fixed = {x: gap for x in formula.atoms(AppliedUndef) if not x.has(z)}
+        fixed = {x: Dummy() for x in formula.atoms(AppliedUndef) if not x.has(z)}
         slope = taylor(instantiated(formula.xreplace(fixed), series), z, S.One, 2, self.facts)[1]
-        return neat(slope.xreplace({gap: x for x in fixed}), self.facts)
+        return neat(slope.xreplace({name: x for x, name in fixed.items()}), self.facts)
 
     @cached_property
     def restart_mean(self) -> Expr:
@@ -121,7 +123,10 @@ class GeneralService(Station):
             restart: self.at_restart(z),
         }
         work.known[PI[0]] = (1 - rho) / self.restart_mean
-        words = "Let departure {} leave {} customers behind, and let {} arrive during that service. Then {} = {}"
+        words = (
+            "Let departure {} leave {} customers behind, and let {} arrive during that service. "
+            "Then {} = {}"
+        )
         sentence = Sentence(
             words, k, left[k], arrived[k], left[k + 1], left[k] - 1 + arrived[k + 1]
         )
@@ -140,7 +145,10 @@ class GeneralService(Station):
         )
         given = Mean(exp(product([-Symbol(self.service.name), self.arriving(z)])))
         work.known[given] = self.per_service(z)
-        words = "Given the service time, arrivals are Poisson. So those in a service have the generating function"
+        words = (
+            "Given the service time, arrivals are Poisson. So those in a service have the "
+            "generating function"
+        )
         yield step(words, equal(each, given, self.per_service(z)), verbatim=True)
         if not plain:
             what = "the first vacation in which anyone arrives" if self.vacation else "one batch"
@@ -156,7 +164,10 @@ class GeneralService(Station):
         yield step(words, equal(whole, step_on), verbatim=True)
         yield step("Solving for it gives", equal(whole, solved), verbatim=True)
         slope = Sentence("{} = {}", self.general_load, rho) if rho != self.general_load else rho
-        words = "Let {} tend to 1, where {} has the slope {}. L'Hopital's rule shows that {} is needed, and"
+        words = (
+            "Let {} tend to 1, where {} has the slope {}. L'Hopital's rule shows that {} is "
+            "needed, and"
+        )
         ends = S.One, product([PI[0], self.restart_mean, 1 / (1 - rho)])
         yield step(Sentence(words, z, each, slope, rho < 1), equal(*ends), verbatim=True)
         yield step(
@@ -172,18 +183,24 @@ class GeneralService(Station):
             law = self.law(work, CountFormula, "N_d" if self.batch else "N", self.left_behind)
             work.add(partial(self._departure_steps, work, law))
             return law
-        law = self.sizes(work, "departure")
+        left = self.sizes(work, "departure")
         if (batch := self.batch) is None:
-            words = "Each level is crossed as often up as down, and arrivals see time averages. So this is also the law in time."
+            words = (
+                "Each level is crossed as often up as down, and arrivals see time averages. So "
+                "this is also the law in time."
+            )
             work.add(step(words, theorem="PASTA"))
-            return law
+            return left
         timed = self.law(
             work,
             CountFormula,
             "N",
             lambda z: self.left_behind(z) * batch.moment() * (1 - z) / (1 - batch(z)),
         )
-        words = "A departure leaves what an arriving customer finds: the number in time, by PASTA, and those ahead in its batch. Taking those out leaves"
+        words = (
+            "A departure leaves what an arriving customer finds: the number in time, by PASTA, "
+            "and those ahead in its batch. Taking those out leaves"
+        )
         work.add(lambda: timed._definition(work, Sentence(words)))
         return timed
 
@@ -209,7 +226,7 @@ class GeneralService(Station):
     # Times.
 
     def _wait(self, s: Expr) -> Expr:
-        """Without batches this is the number left behind at ``z = 1 - s/rate``, less one service."""
+        """Without batches: the number left behind at ``z = 1 - s/rate``, less one service."""
         work = self.batch(self.service(s)) if self.batch else self.service(s)
         factors = [1 - self.rho, s, 1 / (s - self.rate + self.rate * work)]
         if self.vacation:
@@ -234,7 +251,10 @@ class GeneralService(Station):
             whole: self.left_behind(z),
             during: work.known[stay].xreplace({s: self.arriving(z)}),
         }
-        words = "Served in order, a customer leaves behind just those who arrived during its sojourn time {}:"
+        words = (
+            "Served in order, a customer leaves behind just those who arrived during its sojourn "
+            "time {}:"
+        )
         yield step(Sentence(words, self.name("T")), equal(whole, during), verbatim=True)
         yield step(
             Sentence("Putting {} = {} gives", s, self.arriving(z)),
@@ -265,7 +285,10 @@ class GeneralService(Station):
         facts, rho, service = self.facts.given(self.condition(work)), self.rho, self.service
         wait, queued, rest = (Mean(self.name(x)) for x in ("W", "N_q", "R"))
         residual = self.rate * service.moment(2) / 2
-        words = "It finds the server busy with probability {}, and a service under way has {} left on average"
+        words = (
+            "It finds the server busy with probability {}, and a service under way has {} left "
+            "on average"
+        )
         sentence = Sentence(words, rho, service.moment(2) / (2 * service.moment()))
         if away := self.vacation:
             residual += product([1 - rho, away.moment(2) / (2 * away.moment())])
@@ -274,7 +297,8 @@ class GeneralService(Station):
         result = self.parts.put_in(general, facts)
         work.known |= {wait: general, queued: self.rate * general, rest: residual}
         first = Sentence(
-            "An arrival waits for the rest {} of what the server is doing, and for all who are waiting. By PASTA,",
+            "An arrival waits for the rest {} of what the server is doing, and for all who "
+            "are waiting. By PASTA,",
             self.name("R"),
         )
         steps = [

@@ -29,7 +29,10 @@ def size_from_empty(work: Work, station: Station, t: Expr) -> Distribution:
     tail = Chance(Symbol(law._own_name or "S") > u)
     facts = station.facts.given(t > 0 if t != 0 else S.true)
     mean = spec.arrival * Integral(tail, (u, 0, t))
-    words = "An arrival of age {} is still there with probability {}. Thinning leaves a Poisson number, with the mean {}."
+    words = (
+        "An arrival of age {} is still there with probability {}. Thinning leaves a Poisson "
+        "number, with the mean {}."
+    )
     work.add(step(Sentence(words, u, tail, mean), theorem="the thinning of a Poisson process"))
     if law._own_name:
         raise NoClosedFormError(

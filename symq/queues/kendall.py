@@ -51,9 +51,10 @@ def read_kendall(kendall: Any) -> dict[str, str]:
     found = {}
     if len(fields) > 3 and (discipline := discipline_of(fields[-1])):
         found["discipline"], fields = discipline, fields[:-1]
-    elif len(fields) >= 3 and (parts := re.fullmatch(r"(\w+|∞)[- ]+(.+)", fields[-1])):
-        if discipline := discipline_of(parts[2]):  # as in M/G/1-PS
-            found["discipline"], fields[-1] = discipline, parts[1]
+    elif (parts := re.fullmatch(r"(\w+|∞)[- ]+(.+)", fields[-1])) and (
+        discipline := discipline_of(parts[2])
+    ):
+        found["discipline"], fields[-1] = discipline, parts[1]  # as in M/G/1-PS
     if not 3 <= len(fields) <= 5:
         raise ModelError(f'"{kendall}" is not in Kendall\'s notation. {_FORM}')
     for name, field in zip(("arrival", "service"), fields, strict=False):

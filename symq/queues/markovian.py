@@ -211,7 +211,8 @@ class Markovian(Station):
 
         law = TimeFormula(subject, spec.setting, condition, formula, Parts([descent]))
         words = (
-            "Let {} be the time to go down one level while all servers are busy. First-step analysis, "
+            "Let {} be the time to go down one level while all servers are busy. First-step "
+            "analysis, "
             "from there down to one customer, gives"
         )
         work.add(lambda: law._definition(work, Sentence(words, top._subject)))

@@ -104,7 +104,10 @@ class Queue(Displayable):
 
     @derivable
     def mean_waiting_time(self, work: Work, job_class: Hashable = None) -> Expr:
-        """The mean wait. For M/G/1 its derivation is the mean-value argument, without transforms."""
+        """The mean wait.
+
+        For M/G/1 its derivation is the mean-value argument, without transforms.
+        """
         return self._station.mean_wait(work, self._spec.known_class(job_class))
 
     @derivable

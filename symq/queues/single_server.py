@@ -33,19 +33,20 @@ class OtherOrder(GeneralService):
     """M/G/1 under PS, LCFS-PR or LCFS. Only under the last does the size stay that of FCFS."""
 
     @cached_property
-    def _sizes(self) -> Station | None:
+    def _sizes(self) -> Station:
         if isinstance(self.spec.services[None], Expr):
             return Markovian(self.queue, self.spec)
-        return None if self.spec.discipline == "LCFS" else Insensitive(self.queue, self.spec)
+        kind = GeneralService if self.spec.discipline == "LCFS" else Insensitive
+        return kind(self.queue, self.spec)
 
     def size(self, work: Work, job: Hashable, at: str) -> Distribution:
-        return (self._sizes or super()).size(work, job, at)
+        return self._sizes.size(work, job, at)
 
     def queue_size(self, work: Work, job: Hashable, at: str) -> Distribution:
-        return (self._sizes or super()).queue_size(work, job, at)
+        return self._sizes.queue_size(work, job, at)
 
     def chain(self, at: str) -> Chain:
-        return (self._sizes or super()).chain(at)
+        return self._sizes.chain(at)
 
     def sojourn(self, work: Work, job: Hashable) -> Distribution:
         if self.spec.discipline == "LCFS":
@@ -65,6 +66,9 @@ class OtherOrder(GeneralService):
 
         parts = Parts([*self.parts.parts, busy], self.parts.names, self.parts.conditions)
         law = TimeFormula(self.name("W"), self.spec.setting, self.condition(work), formula, parts)
-        words = "An arrival that finds the server busy waits for the busy period that the rest of that service starts:"
+        words = (
+            "An arrival that finds the server busy waits for the busy period that the rest of "
+            "that service starts:"
+        )
         work.add(lambda: law._definition(work, Sentence(words)))
         return law

@@ -218,9 +218,9 @@ def _batch(value: Any, words: Vocabulary) -> Distribution | None:
         return None
     if not isinstance(value, Distribution):
         size = None if isinstance(value, Mapping) else words.expression(value, "The batch size")
-        value = Discrete(value if size is None else {size: 1})
         if size is not None and size.free_symbols:
-            return value
+            return Discrete({size: 1})
+        value = Discrete(value if size is None else {size: 1})
     law = as_count(value, "The batch size")
     if not law._own_name and law.pmf(0) != 0:
         raise ModelError("A batch has at least one customer. Geometric(p) starts at 1.")

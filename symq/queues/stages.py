@@ -93,7 +93,10 @@ class Stages(TimeLaw):
         return result
 
     def _beyond(self, work: Work, t: Expr) -> Expr:
-        words = "It lasts beyond a time if fewer stages have ended by then than it has. Their number is Poisson, so"
+        words = (
+            "It lasts beyond a time if fewer stages have ended by then than it has. Their number "
+            "is Poisson, so"
+        )
         return self._poisson_sum(work, words, Chance(self._subject > t), t, self._found.sf)
 
     def _up_to(self, work: Work, t: Expr) -> Expr:

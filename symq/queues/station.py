@@ -37,11 +37,14 @@ class Station(ABC):
     def queue_size(self, work: Work, job: Hashable, at: str) -> Distribution:
         size, servers = self.sizes(work, at), self.spec.servers
         subject = self.name("N_q", "Q")
-        excess = (lambda n: S.Zero) if servers is S.Infinity else lambda n: Max(n - servers, 0)
+
+        def excess(n: Expr) -> Expr:
+            return S.Zero if servers is S.Infinity else Max(n - servers, 0)
+
         work.add(step(Sentence("The number waiting is {} = {}.", subject, excess(size._subject))))
         if isinstance(size, Counting):
             return Image(subject, size, excess)
-        return size._marginal(work, lambda n: excess(S(n)) if isinstance(n, int) else excess(n))
+        return size._marginal(work, excess)
 
     def waiting(self, work: Work, job: Hashable) -> Distribution:
         return self.mean_only("W", work.use(self.queue.queue_size, *_listed(job)), job)

@@ -57,7 +57,7 @@ class Hitting(ChainBase):
         """The time until `target` is reached. It is 0 from a start inside the target.
 
         >>> from symq import CTMC
-        >>> CTMC({("new", "worn"): 1, ("worn", "broken"): 2}).hitting_time("broken", start="new").sf("t")
+        >>> CTMC({("new", "worn"): 1, ("worn", "bad"): 2}).hitting_time("bad", start="new").sf("t")
         2*exp(-t) - exp(-2*t)
         """
         passage = self._passage(work, target, start)
@@ -67,7 +67,10 @@ class Hitting(ChainBase):
 
     @derivable
     def return_time(self, work: Work, state: Any) -> Distribution:
-        """The time from `state` to the next step into it. In continuous time it must leave first."""
+        """The time from `state` to the next step into it.
+
+        In continuous time it must leave first.
+        """
         table, first = reachable_part(self._model, {plain(state): 1})
         (home,) = first
         moves = {(i, home): rate for i, rate in table.columns[home].items()}

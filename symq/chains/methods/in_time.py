@@ -92,7 +92,7 @@ class InTime(ChainBase):
 
     @derivable
     def resolvent(self, work: Work, i: Any, j: Any, s: Any) -> Expr:
-        """The Laplace transform of the transition probability; in discrete time, its power series."""
+        """The Laplace transform of a transition probability; in discrete time, its series."""
         table, start = reachable_part(self._model, i)
         point = self._model.setting.argument(s, "The argument of the resolvent")
         return Evolution(table, start).transform_at(work, members(table, self._model, j), point)
@@ -121,7 +121,8 @@ class InTime(ChainBase):
 
         def chances(case: Facts) -> list[Expr]:
             times = in_order(wanted + known, case)
-            return [path_probability(table, first, x, times) for x in (wanted + known, known)]
+            both, part = (path_probability(table, first, x, times) for x in (wanted + known, known))
+            return [both, part, product([both, 1 / part])]
 
         found = cases(chances, facts)
         if any(case.value[1] == 0 for case in found):
@@ -129,10 +130,7 @@ class InTime(ChainBase):
         names = [
             Chance(Str(x)) for x in ("seen and given" if known else "seen", "given", "seen | given")
         ]
-        values = [
-            piecewise(case.giving(f(*case.value)) for case in found)
-            for f in (lambda a, b: a, lambda a, b: b, lambda a, b: product([a, 1 / b]))
-        ]
+        values = [piecewise(case.giving(case.value[i]) for case in found) for i in range(3)]
         work.known.update(zip(names, values, strict=True))
         links = [link for pair in zip(names, values, strict=True) for link in equal(*pair)]
         sentence = (
@@ -151,10 +149,10 @@ class InTime(ChainBase):
 
     @derivable
     def spectrum(self, work: Work) -> dict[Expr, int]:
-        """The eigenvalues of the generator or of the transition matrix, with their multiplicities."""
+        """The eigenvalues of the generator or the transition matrix, with multiplicities."""
         return spectrum.eigenvalues(work, fixed_table(self._model))
 
     @derivable
     def relaxation_time(self, work: Work) -> Expr:
-        """One over the spectral gap: ``-1/re(x)``, or ``1/(1 - |x|)``, for the slowest eigenvalue."""
+        """``-1/re(x)``, or in discrete time ``1/(1 - |x|)``, for the slowest eigenvalue."""
         return spectrum.relaxation_time(work, fixed_table(self._model))

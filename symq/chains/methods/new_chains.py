@@ -15,6 +15,7 @@ from symq.chains.reading import read_table
 from symq.chains.rule_reading import folded
 from symq.chains.rules import RuleSystem
 from symq.chains.table import MOST_STATES
+from symq.derivation.step import step
 from symq.derivation.work import Work, derivable
 from symq.errors import ModelError, TooLargeError
 from symq.notation.inputs import Vocabulary
@@ -25,21 +26,19 @@ class NewChains(ChainBase):
     def restricted(self, work: Work, event: Any) -> Self:
         """The chain on the states of `event`. A move out of them does not happen."""
         model = self._model
-        if not isinstance(system := model.source, RuleSystem) or (
-            model.is_listable and not _has_parameters(self, event)
-        ):
-            return self._with_table(
-                constructions.on_states(model.table, model.table.states.members(event))
-            )
+        system, reason = model.source, "The moves within these states stay, and others are dropped."
+        symbolic = isinstance(event, Basic) and not event.free_symbols <= set(self.variables)
+        if not isinstance(system, RuleSystem) or (model.is_listable and not symbolic):
+            table = constructions.on_states(model.table, model.table.states.members(event))
+            return self._with_table(table)._announced(work, reason)
         inside = model.setting.event(event, system.variables)
-        system = folded(replace(system, where=system.where & inside))._announced(
-            work, "The moves within these states stay, and all others are dropped."
-        )
+        system = folded(replace(system, where=system.where & inside))
         setting = model.setting.including(inside)
         setting = replace(setting, facts=setting.facts.counting(system.sizes))
+        work.add(step(reason))
         return self._of(
             of_rules(system, setting, model.assumed, model.max_states, discrete=model.discrete)
-        )._announced(work, "The moves within these states stay, and all others are dropped.")
+        )
 
     @derivable
     def censored(self, work: Work, event: Any) -> Self:
@@ -103,7 +102,3 @@ class NewChains(ChainBase):
             total = tidy(Add(*row.values()), Facts())
             rows[node] = {b: x / total for b, x in row.items()} if total != 0 else {node: 1}
         return cls._of(of_table(*read_table(rows, None, assuming, discrete=cls._discrete)))
-
-
-def _has_parameters(chain: ChainBase, event: Any) -> bool:
-    return isinstance(event, Basic) and not event.free_symbols <= set(chain.variables)
