@@ -10,7 +10,7 @@ from pytest import approx
 from scipy.integrate import quad
 from scipy.stats import erlang
 from support import assert_same
-from sympy import CRootOf, Rational, oo
+from sympy import CRootOf, Function, Rational, Sum, exp, oo
 
 from symq import (
     Deterministic,
@@ -19,6 +19,7 @@ from symq import (
     Gamma,
     General,
     Hyperexponential,
+    ModelError,
     NoClosedFormError,
     PhaseType,
     Queue,
@@ -31,7 +32,7 @@ from symq import (
     latex,
     parse,
 )
-from symq.abc import c, lam, mu, n, nu, s, t, z
+from symq.abc import c, k, lam, mu, n, nu, s, t, z
 
 TOP = 120
 POINT = {"lam": 2, "mu": 3, "t": 0.7, "s": 1.5, "z": 0.4}
@@ -298,3 +299,47 @@ def test_pollaczek_khinchine_is_fit_for_a_class():
 def test_derivations_verify(call):
     working = call()
     assert working.verify().holds and pickle.loads(pickle.dumps(working)).verify().holds
+
+
+def test_the_wait_for_many_servers_is_closed():
+    queue = Queue("M/M/k")
+    tail = queue.waiting_time().sf(t)
+    assert not any(node.has(t) for node in tail.atoms(Sum))
+    assert_same(tail, queue.delay_probability() * exp(-(k * mu - lam) * t), POINT | {"k": 3})
+
+
+def test_a_singular_point_of_several_servers_is_never_misread():
+    wait = Queue("Ek/M/2").waiting_time()
+    assert wait.subs({"k": 1, "lam": 1, "mu": 1}).mean() == Rational(1, 3)
+    with pytest.raises(ModelError, match="derives it anew"):
+        evaluate(wait.mean(), {"k": 1, "lam": 1, "mu": 1})
+
+
+def test_general_laws_are_told_apart():
+    assert {f.name for f in (General(mean=1) + General(mean=2)).lst(s).atoms(Function)} == {
+        "S*",
+        "S2*",
+    }
+    wait = Queue("M/G/1", vacation=General()).waiting_time()
+    assert {f.name for f in wait.lst(s).atoms(Function)} == {"S*", "V*"}
+    assert_same(Queue("M/G/1").waiting_time().cdf(0), 1 - lam / mu)
+
+
+def test_busy_periods_in_numbers():
+    fixed = Queue("M/D/1", arrival=0.5, service=1).busy_period()
+    assert float(fixed.cdf(2.5)) == approx(np.exp(-0.5) + np.exp(-1) / 2) and fixed[1.5] == 0
+    stages = oracle.generator(90, lambda i, j: (j == i + 2) + 4 * (j == i - 1))[1:, 1:]
+    found = Queue("M/E2/1", arrival=1, service=2).busy_period().cdf(1)
+    assert float(found) == approx(1 - oracle.at_time(stages, 1, False)[1].sum())
+    pairs = Queue(arrival=0.2, service=1, batch=Deterministic(2)).served_in_busy_period()
+    assert (pairs[2], pairs[3]) == (Rational(25, 36), 0)
+
+
+def test_several_delays_in_a_denominator():
+    wait = Queue(arrival=0.1, service=Uniform(1, 2)).waiting_time()
+
+    def service(x):
+        return (mpmath.exp(-x) - mpmath.exp(-2 * x)) / x
+
+    expected = oracle.inverse_laplace(lambda x: 0.85 / (x - 0.1 + 0.1 * service(x)), 2.5)
+    assert float(wait.cdf(2.5)) == approx(expected, rel=1e-6)

@@ -3,7 +3,21 @@
 from typing import Any
 
 import mpmath
-from sympy import Basic, CRootOf, Dummy, Expr, Float, Lambda, LambertW, Poly, S, Symbol, exp, sqrt
+from sympy import (
+    Basic,
+    CRootOf,
+    Dummy,
+    Expr,
+    Function,
+    Lambda,
+    LambertW,
+    Poly,
+    S,
+    Symbol,
+    Tuple,
+    exp,
+    sqrt,
+)
 from sympy.core.function import AppliedUndef
 
 from symq.algebra.facts import Facts
@@ -29,7 +43,7 @@ class Defined(Expr):  # type: ignore[misc]
         mp = mpmath.mp.clone()
         mp.prec = prec + 30
         (x,), body = self.args[0].variables, self.args[0].expr
-        return Float(self._value(mp, x, body)._mpf_, precision=prec)
+        return Expr._from_mpmath(self._value(mp, x, body), prec)
 
     def _value(self, mp: Any, x: Symbol, body: Expr) -> Any:
         raise NoClosedFormError("This number has no definition.")
@@ -38,29 +52,41 @@ class Defined(Expr):  # type: ignore[misc]
 class FixedPoint(Defined):
     """The least x in [0, 1] with ``x = f(x)``, for a convex f that rises. It prints as a name."""
 
-    is_positive = True
+    def _eval_is_positive(self) -> bool | None:
+        return None if self.has(S.ImaginaryUnit) else True
 
-    def __new__(cls, f: Lambda, name: Basic) -> "FixedPoint":
-        made: FixedPoint = Expr.__new__(cls, f, name)
-        return made
+    def __new__(cls, f: Lambda, name: Basic) -> Expr:
+        # A rational root may cancel against other numbers, and so has to show as what it is.
+        (x,), body = f.variables, f.expr
+        if body.free_symbols == {x} and body.is_rational_function(x):
+            roots = Poly((x - body).as_numer_denom()[0], x).ground_roots()
+            if inside := [root for root in roots if 0 <= root < 1]:
+                return min(inside)
+        return Expr.__new__(cls, f, name)
 
     def _value(self, mp: Any, x: Symbol, body: Expr) -> Any:
-        # From the left of a convex function, the secant method rises to the least root.
         f = compiled(body, mp)
-        old, old_gap = mp.zero, f({x: mp.zero}).real
-        new = old_gap
+        old, new = mp.zero, f({x: mp.zero})
+        for _ in range(40 if mp.im(new) else 0):  # off the real line, iteration picks the root
+            old, new = new, f({x: new})
+        # From the left of a convex function, the secant method rises to the least root.
+        old_gap = f({x: old}) - old
         for _ in range(20 * mp.prec):
-            gap = f({x: new}).real - new
-            if abs(new - old) <= mp.eps * 2**12 or gap <= 0:
+            gap = f({x: new}) - new
+            if abs(new - old) <= mp.eps * 2**12 or gap in (0, old_gap):
                 break
             old, old_gap, new = new, gap, new + gap * (new - old) / (old_gap - gap)
         return new
 
-    def _sympystr(self, printer: Any) -> str:
-        return str(self.args[1].name)
+    def _shown(self) -> Expr:
+        """The name, which for a transform is a pair of a word and the argument."""
+        name = self.args[1]
+        return Function(name[0].name)(name[1]) if isinstance(name, Tuple) else Symbol(name.name)
 
-    def _latex(self, printer: Any) -> str:
-        return str(printer._print(Symbol(self.args[1].name)))
+    def _sympystr(self, printer: Any) -> str:
+        return str(printer._print(self._shown()))
+
+    _latex = _sympystr
 
 
 class InverseAt(Defined):
@@ -82,10 +108,7 @@ class InverseAt(Defined):
             if last is not None and abs(value - last) <= abs(value) / mp.mpf(10) ** digits:
                 return value
             last = value
-        raise NoClosedFormError(
-            f"Numerical inversion does not reach {digits} digits here, since the law is not "
-            "smooth. Ask for fewer with .evalf(digits)."
-        )
+        raise NoClosedFormError("Numerical inversion does not settle here: the law is not smooth.")
 
     def _sympystr(self, printer: Any) -> str:
         return str(self.evalf(12))
@@ -120,7 +143,8 @@ def fixed_point(f: Expr, x: Symbol, name: Basic, facts: Facts) -> tuple[Expr, st
         c, b, a = numbers
         outside = square_free(b**2 - 4 * a * c).outside
         scale = outside * (facts.sign(a * outside) or 1) if facts.sign(outside) else S.One
-        square = shortest([(b**2 - 4 * a * c) / scale**2, cancelled((b**2 - 4 * a * c) / scale**2)])
+        square = ((b * (facts.sign(b) or 1)).expand() ** 2 - 4 * a * c) / scale**2
+        square = shortest([square, cancelled(square)])
         above = cancelled(-b / scale) + side * facts.sign(scale) * sqrt(square)
         root = product([above, 1 / tidy(2 * a / scale, facts)])
         return root, "A quadratic is left, and only its smaller positive root lies below 1"

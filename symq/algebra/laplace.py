@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import product as pairs
 
 from sympy import (
     Add,
@@ -107,11 +108,11 @@ def _with_delays(transform: Expr, s: Symbol, facts: Facts) -> Original | None:
 
     above, below = by_delay(top), by_delay(bottom)
     first = next((a for a in below if all(facts.is_nonnegative(b - a) for b in below)), None)
-    if first is None or len(below) > 2:
+    if first is None:
         return None
     above, below = ({delay - first: x for delay, x in side.items()} for side in (above, below))
-    if len(below) == 2:
-        return _Echoes(ring, above, below.pop(S.Zero), *below.popitem(), s, facts)
+    if len(below) > 1:
+        return _Echoes(ring, above, below.pop(S.Zero), below, s, facts)
     return _Delayed(
         {d: Rational(ring, x, below[S.Zero], s, facts) for d, x in above.items()}, facts
     )
@@ -119,51 +120,55 @@ def _with_delays(transform: Expr, s: Symbol, facts: Facts) -> Original | None:
 
 @dataclass(frozen=True)
 class _Echoes(Original):
-    """A delay in the denominator, ``now + later * exp(-gap * s)``: a geometric series of delays."""
+    """Delays in the denominator, which is `now` plus the `later` parts: a series of delays."""
 
     ring: Ring
     above: dict[Expr, Poly]
     now: Poly
-    gap: Expr
-    later: Poly
+    later: dict[Expr, Poly]
     s: Symbol
     facts: Facts
 
-    def _part(self, top: Poly, bottom: Poly) -> Rational:
-        return Rational(self.ring, top, bottom, self.s, self.facts)
-
-    def _echoes(self, count: int) -> Iterator[_Delayed]:
-        for k in range(count):
-            scale, bottom = (-self.later) ** k, self.now ** (k + 1)
-            parts = {d + k * self.gap: self._part(x * scale, bottom) for d, x in self.above.items()}
+    def _echoes(self, t: Expr) -> Iterator[_Delayed]:
+        """The terms of the geometric series that have begun by `t`."""
+        tops, bottom = self.above, self.now
+        while tops:
+            parts = {d: Rational(self.ring, x, bottom, self.s, self.facts) for d, x in tops.items()}
             yield _Delayed(parts, self.facts)
+            following: dict[Expr, Poly] = {}
+            for (delay, top), (gap, part) in pairs(tops.items(), self.later.items()):
+                if self.facts.is_nonnegative(t - delay - gap):
+                    following[delay + gap] = following.get(delay + gap, self.ring.zero) - top * part
+            tops, bottom = following, bottom * self.now
 
     def impulses(self) -> dict[Expr, Expr]:
-        if self._part(self.later, self.now).at_infinity() != 0:
+        ratios = (Rational(self.ring, x, self.now, self.s, self.facts) for x in self.later.values())
+        if any(ratio.at_infinity() != 0 for ratio in ratios):
             raise NoClosedFormError("This law has infinitely many atoms.")
-        return next(self._echoes(1)).impulses()
+        return next(self._echoes(S.Zero)).impulses()
 
     def at(self, t: Expr) -> Expr:
-        if (last := floor(t / self.gap)).is_Integer and last <= _MOST_DELAYS:
-            return Add(*(echo.at(t) for echo in self._echoes(last + 1)))
-        now, later = (coefficients(self.ring, x, self.s) for x in (self.now, self.later))
+        if all((t / d).is_number and t / d <= _MOST_DELAYS / len(self.later) for d in self.later):
+            return Add(*(echo.at(t) for echo in self._echoes(t)))
+        (gap, part), *others = self.later.items()
+        now, later = (coefficients(self.ring, x, self.s) for x in (self.now, part))
         tops = {d: coefficients(self.ring, x, self.s) for d, x in self.above.items()}
-        if (len(now), len(later)) != (2, 1) or any(len(x) > 1 for x in tops.values()):
+        if others or (len(now), len(later)) != (2, 1) or any(len(x) > 1 for x in tops.values()):
             raise NoClosedFormError("The inverse of this transform is known at numeric times only.")
         # Each echo is a constant over a power of s - root.
         root, ratio = (
             tidy(-self.ring.expr(x) / self.ring.expr(now[1]), self.facts)
             for x in (now[0], later[0])
         )
-        k, terms = fresh_index(S.Zero, t, root, ratio, self.gap), []
+        k, terms = fresh_index(S.Zero, t, root, ratio, gap), []
         for delay, (top,) in tops.items():
             size, left = (
                 tidy(self.ring.expr(top) / self.ring.expr(now[1]), self.facts),
-                t - delay - k * self.gap,
+                t - delay - k * gap,
             )
             term = product([ratio, left]) ** k * exp(product([root, left])) / factorial(k)
             if delay == 0 or self.facts.require(t >= delay):
-                terms.append(size * Sum(term, (k, 0, floor((t - delay) / self.gap))))
+                terms.append(size * Sum(term, (k, 0, floor((t - delay) / gap))))
         return Add(*terms)
 
 

@@ -62,11 +62,13 @@ def total(found: Iterable[Piece[Expr]], n: Symbol, facts: Facts, *, generic: boo
     return Add(*(summed(p.value, n, p.low, p.high, facts, generic=generic) for p in found))
 
 
-def total_or_infinity(found: list[Piece[Expr]], n: Symbol, facts: Facts) -> Expr:
+def total_or_infinity(
+    found: list[Piece[Expr]], n: Symbol, facts: Facts, *, generic: bool = False
+) -> Expr:
     """The sum over the pieces. Raises `Undecided` where parameters decide if it is finite."""
     condition = summable(found, n, facts)
     if condition.has(Sum) or facts.require(condition):
-        return total(found, n, facts)
+        return total(found, n, facts, generic=generic)
     signs = {
         facts.ranging(n, start + 10**6).sign(term) for p in found for term, start in tails(p, n)
     }
@@ -107,7 +109,7 @@ def kept_as_sums(found: Iterable[Piece[Expr]], n: Symbol, facts: Facts) -> Expr:
     parts = []
     for piece in found:
         value = total([piece], n, facts, generic=True)
-        if value.has(Sum):
+        if len(value.atoms(Sum)) > len(piece.value.atoms(Sum)):
             k = fresh_index(piece.low, piece.value, piece.high)
             value = Sum(instantiated(piece.value, {n: k}), (k, piece.low, piece.high))
         parts.append(value)

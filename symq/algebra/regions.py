@@ -186,5 +186,7 @@ def sharpened(expr: Expr, variables: Sequence[Symbol], facts: Facts) -> Expr:
     for value, test in expr.args:
         where, pinned = described([*signs, test], variables, facts)
         where = And(*(x.func(*x.args) if x.is_Relational else x for x in And.make_args(where)))
+        if not (pinned or where.has(Eq)):
+            where = test
         branches.append((tidy(instantiated(value, pinned), facts) if pinned else value, where))
     return Piecewise(*branches[:-1], (expr.args[-1][0], True))

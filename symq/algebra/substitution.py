@@ -120,7 +120,7 @@ def _limit(expr: Expr, x: Symbol, point: Expr) -> Expr:
         return direct
     if expr.has(Piecewise):
         return _limit_in_branches(expr, x, point)
-    if any(node.has(x) for node in expr.atoms(hyper, RootSum)):
+    if any(node.has(x) for node in expr.atoms(hyper, RootSum, Lambda)):
         return S.NaN
     ring, *parts = as_quotient(expr)
     top, bottom = map(ring.expr, parts)

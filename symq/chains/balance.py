@@ -20,7 +20,6 @@ from symq.derivation.equations import Equation
 from symq.errors import NoClosedFormError
 from symq.notation.quantities import PI, entry
 
-KINDS = ("global", "detailed", "cut")
 Sides = tuple[Expr, Expr]
 
 

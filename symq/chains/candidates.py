@@ -6,7 +6,23 @@ from functools import partial
 from itertools import product as all_points
 from typing import Any
 
-from sympy import Add, And, Basic, Eq, Expr, Indexed, Not, Or, Piecewise, S, Sum, Symbol
+from sympy import (
+    Add,
+    And,
+    Basic,
+    Eq,
+    Expr,
+    Indexed,
+    Max,
+    Min,
+    Not,
+    Or,
+    Piecewise,
+    S,
+    Sum,
+    Symbol,
+    total_degree,
+)
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.cases import cases, resolved
@@ -59,27 +75,27 @@ def _on_table(
     known = {unknown(table, i): value for i, value in enumerate(values)}
     rounded = any(map(has_floats, table.states.images(given, "The candidate")))
 
-    def when_zero(gap: Expr) -> Boolean:
-        return S.true if rounded and gap.is_number and abs(gap) <= 1e-9 else _when_zero(gap, facts)
+    def nearly_zero(gap: Expr) -> Boolean:
+        return S.true if rounded and gap.is_number and abs(gap) <= 1e-9 else when_zero(gap, facts)
 
-    findings = [(when_zero(_gap(x).xreplace(known)), x) for x in global_balance(table)]
+    findings = [(nearly_zero(_gap(x).xreplace(known)), x) for x in global_balance(table)]
     mass = Add(*known)
     if up_to_constant:
-        findings.append((~_when_zero(Add(*values), facts), Equation(mass > 0)))
+        findings.append((~when_zero(Add(*values), facts), Equation(mass > 0)))
     else:
-        findings.append((when_zero(Add(*values) - 1), equal(mass, S.One)[0]))
+        findings.append((nearly_zero(Add(*values) - 1), equal(mass, S.One)[0]))
     signs = ((name, x) for name, x in known.items() if facts.is_positive(-x))
     findings += [(S.false, Equation(name >= 0)) for name, _ in signs]
     work.known.update(known)
     witness = dict(zip(table.states.labels, values, strict=True))
-    return _concluded(work, findings, facts, witness, lambda side: side.xreplace(known), [])
+    return concluded(work, findings, facts, witness, lambda side: side.xreplace(known), [])
 
 
 def _gap(record: Equation) -> Expr:
     return record.equation.lhs - record.equation.rhs
 
 
-def _when_zero(gap: Expr, facts: Facts) -> Boolean:
+def when_zero(gap: Expr, facts: Facts) -> Boolean:
     """The exact condition on the parameters for `gap` to vanish."""
     if gap.has(*UNDEFINED, S.Infinity) and not gap.has(Sum):
         return S.false
@@ -102,26 +118,32 @@ def _on_rules(
     formula = model.setting.function(candidate, variables, "The candidate")
     facts = replace(facts, variables=facts.variables | set(variables))
 
-    def put_in(expr: Basic) -> Basic:
-        return expr.xreplace({x: system.at(formula, x.indices) for x in expr.atoms(Indexed)})
-
+    put_in = putting_in(formula, system)
     mass = _over_states(PI[variables], system)
     finite = _finite_when(formula, system, facts)
     notes = [] if finite in (S.true, S.false) else [Sentence("Its sum is finite for {}.", finite)]
     findings: list[Finding] = [(S.false, Equation(mass < S.Infinity))] * (finite is S.false)
     facts = facts.given(finite) if finite is not S.false else facts
-    findings[:0] = [_family(x, put_in, variables, facts) for x in families(system, model, "global")]
+    findings[:0] = [
+        family_holds(x, put_in, variables, facts) for x in families(system, model, "global")
+    ]
     if system.inside(facts).is_nonnegative(-formula):
         findings.append((S.false, Equation(PI[variables] > 0)))
     if all(condition is not S.false for condition, _ in findings):
         known = facts.given(*(c for c, _ in findings if c is not None))
         if not up_to_constant:
-            findings.append(_family(equal(mass, S.One)[0], put_in, variables, known, system))
+            findings.append(family_holds(equal(mass, S.One)[0], put_in, variables, known, system))
         findings += _explosion(model, system, formula, known)
     work.known[PI] = lambda *state: system.at(formula, state)
     work.require(finite if notes else S.true)
     witness = Measure(formula, model.setting)
-    return _concluded(work, findings, facts, witness, put_in, notes)
+    return concluded(work, findings, facts, witness, put_in, notes)
+
+
+def putting_in(formula: Expr, system: RuleSystem) -> Callable[[Basic], Basic]:
+    return lambda expr: expr.xreplace(
+        {x: system.at(formula, x.indices) for x in expr.atoms(Indexed)}
+    )
 
 
 def _over_states(term: Expr, system: RuleSystem) -> Expr:
@@ -162,7 +184,7 @@ def _closed(expr: Expr, facts: Facts, inside: Boolean = S.true) -> Expr:
     return resolved(expr, facts)
 
 
-def _family(
+def family_holds(
     record: Equation,
     put_in: Callable[[Basic], Basic],
     variables: Sequence[Symbol],
@@ -188,7 +210,7 @@ def _family(
             closed = partial(_closed, instantiated(gap, point), inside=inside)
             for case in cases(closed, facts.given(there)):
                 absent = Not(all_of([there, *case.conditions], facts))
-                needed.append(Or(absent, _when_zero(case.value, case.facts)))
+                needed.append(Or(absent, when_zero(case.value, case.facts)))
         ways = Or.make_args(all_of(needed, facts))
         condition = Or(*(way for way in ways if not facts.given(way).settle(gap).has(*UNDEFINED)))
         ways = Or.make_args(condition)
@@ -218,18 +240,44 @@ def _first_points(
             yield point
 
 
+def may_explode(model: Model, system: RuleSystem, formula: Expr, facts: Facts) -> bool:
+    """Not if the rates grow at most linearly, nor if the mean number of jumps is finite."""
+    if model.discrete or not any((high - low).is_infinite for _, low, high in system.spans):
+        return False
+    fixed = all(system.shift(move) is not None and not move.over for move in system.moves)
+    if fixed and all(_is_at_most_linear(move.rate, system.variables) for move in system.moves):
+        return False
+    rates = [c.value for c in cases(lambda f: total_rate(system, f), system.inside(facts))]
+    growing = (rate for rate in rates if rate.has(*system.variables))
+    return not all(_finite_when(formula * rate, system, facts) is S.true for rate in growing)
+
+
+def _is_at_most_linear(rate: Expr, variables: Sequence[Symbol]) -> bool:
+    branch = min(rate.atoms(Min, Max, Piecewise), key=str, default=None)
+    if branch is not None:
+        values = (
+            [value for value, _ in branch.args] if isinstance(branch, Piecewise) else branch.args
+        )
+        return all(_is_at_most_linear(rate.xreplace({branch: x}), variables) for x in values)
+    top, bottom = rate.as_numer_denom()
+    if not (top.is_polynomial(*variables) and bottom.is_polynomial(*variables)):
+        return False
+    return bool(
+        total_degree(top, *variables) <= total_degree(bottom, *variables) + 1
+        and (len(variables) == 1 or total_degree(top, *variables) <= 1)
+    )
+
+
 def _explosion(model: Model, system: RuleSystem, formula: Expr, facts: Facts) -> list[Finding]:
     """A law that balances is stationary only if the chain does not explode."""
-    if model.discrete or not any((high - low).is_infinite for _, low, high in system.spans):
+    if not may_explode(model, system, formula, facts):
         return []
-    variables = system.variables
-    rates = [c.value for c in cases(lambda f: total_rate(system, f), system.inside(facts))]
-    if not any(rate.has(*variables) for rate in rates):
-        return []
-    # With finitely many jumps in a unit of time on average, there is no explosion.
-    if all(_finite_when(formula * x, system, facts) is S.true for x in rates):
-        return []
-    flow = Equation(_over_states(rates[-1] * PI[variables], system) < S.Infinity)
+    rate = (
+        Symbol("q")
+        if len(system.spans) > 1
+        else cases(lambda f: total_rate(system, f), system.inside(facts))[-1].value
+    )
+    flow = Equation(_over_states(rate * PI[system.variables], system) < S.Infinity)
     if (line := line_of(model)) is None:
         return [(None, flow)]
     try:
@@ -241,7 +289,7 @@ def _explosion(model: Model, system: RuleSystem, formula: Expr, facts: Facts) ->
     return [(law.condition, flow)]
 
 
-def _concluded(
+def concluded(
     work: Work,
     findings: Sequence[Finding],
     facts: Facts,

@@ -1,19 +1,20 @@
 """Starts and targets, and the part of a chain that lies between them."""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any
 
-from sympy import Add, Expr, Integer, S
+from sympy import Add, And, Eq, Expr, Integer, Or, S
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.cases import decided
 from symq.algebra.identity import is_zero
 from symq.algebra.sums import summed
 from symq.algebra.tabulation import Point, tabulated
+from symq.chains.flows import Crossing, Flow, any_move
 from symq.chains.model import Model
-from symq.chains.rules import Move, RuleSystem, one
+from symq.chains.rules import Move, RuleSystem, State, one
 from symq.chains.solvers.finite import has_switches
 from symq.chains.table import Labelled, Table, tabled, with_leftover
 from symq.distributions.setting import is_function, on_states, plain
@@ -30,7 +31,8 @@ MOST_REACHED = 5000
 class Transitions(Displayable):
     """A kind of move: those of the rules with a label, or a list of ``(source, target)`` pairs.
 
-    A labelled move from a state to itself, such as a lost arrival, counts.
+    A labelled move from a state to itself, such as a lost arrival, counts. With rules, a pair may
+    be general: ``(n, n + 1)``.
 
     >>> from symq import CTMC
     >>> machine = CTMC({("up", "down"): 1, ("down", "up"): 4})
@@ -56,17 +58,18 @@ class Transitions(Displayable):
         """The rate of these moves between each two places."""
         found: dict[tuple[int, int], Expr] = {}
         if self.pairs is None:
-            labels = [move.label for move in (model.rules.moves if model.rules else table.labelled)]
-            if self.label is None or self.label not in labels:
-                known = joined(dict.fromkeys(x for x in labels if x is not None))
-                listed = (
-                    f"The labels are {known}." if str(known) else "List (source, target) pairs."
-                )
-                raise ModelError(f"No move has the label {quoted(self.label)}. {listed}")
+            self._check_label(
+                [x.label for x in (model.rules.moves if model.rules else table.labelled)]
+            )
             for label, i, j, rate in table.labelled:
                 if label == self.label and rate != 0:
                     found[i, j] = found.get((i, j), S.Zero) + rate
             return found
+        if self._is_general(model):
+            crossing, labels = self._crossing(model), table.states.labels
+            states = [tuple(map(S, x)) if isinstance(x, tuple) else (S(x),) for x in labels]
+            moves = ((i, j, x) for i, row in enumerate(table.rows) for j, x in row.items())
+            return {(i, j): x for i, j, x in moves if crossing(states[i], states[j])}
         place = table.states.place if model.is_listable else table.states.find
         for a, b in self.pairs:
             source, target = place(a), place(b)
@@ -76,6 +79,40 @@ class Transitions(Displayable):
         if model.is_listable and self.pairs and not any(found.values()):
             raise ModelError("There is no move from {} to {}.".format(*map(quoted, self.pairs[0])))
         return {pair: rate for pair, rate in found.items() if rate != 0}
+
+    def _is_general(self, model: Model) -> bool:
+        return any(source == one(model.setting.variables) for source, _ in self.pairs or ())
+
+    def _crossing(self, model: Model) -> Crossing:
+        variables = model.setting.variables
+        pairs = [
+            [model.setting.point(state, len(variables)) for state in pair]
+            for pair in self.pairs or ()
+        ]
+
+        def crossing(source: State, target: State) -> Boolean:
+            here = dict(zip(variables, source, strict=True))
+            ends = (zip((*a, *b), (*source, *target), strict=True) for a, b in pairs)
+            return Or(
+                *(And(*(Eq((x.xreplace(here) - y).expand(), 0) for x, y in end)) for end in ends)
+            )
+
+        return crossing
+
+    def _flow(self, model: Model, source: State | None, target: State | None) -> Flow:
+        system = model.rules
+        assert system is not None
+        if self.pairs is not None:
+            return Flow(system, source, target, self._crossing(model))
+        self._check_label([move.label for move in system.moves])
+        moves = tuple(move for move in system.moves if move.label == self.label)
+        return Flow(replace(system, moves=moves), source, target, any_move)
+
+    def _check_label(self, labels: list[Hashable]) -> None:
+        if self.label is None or self.label not in labels:
+            known = joined(dict.fromkeys(x for x in labels if x is not None))
+            listed = f"The labels are {known}." if str(known) else "List (source, target) pairs."
+            raise ModelError(f"No move has the label {quoted(self.label)}. {listed}")
 
     def _lines(self) -> Sequence[Sentence]:
         if self.pairs is None:

@@ -42,6 +42,11 @@ class Model:
     def facts(self) -> Facts:
         return self.setting.facts
 
+    @property
+    def moving_facts(self) -> Facts:
+        """The facts, with the variables known to be integers."""
+        return replace(self.facts, variables=self.facts.variables | set(self.setting.variables))
+
     @cached_property
     def rules(self) -> RuleSystem | None:
         """The rules in the form that solvers work on."""
@@ -51,6 +56,11 @@ class Model:
     def is_listable(self) -> bool:
         """Whether the states are finitely many, and the same for all parameters."""
         return isinstance(self.source, Table) or self.source.lattice.is_listable
+
+    @property
+    def is_small(self) -> bool:
+        """Whether a list of the states is so short that no formula in the variables is sought."""
+        return isinstance(self.source, Table) or len(list(islice(self.source.lattice, 41))) <= 40
 
     @cached_property
     def table(self) -> Table:

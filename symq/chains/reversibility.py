@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-from sympy import And, Expr, Mul, Or, Piecewise, S
+from sympy import Expr, Mul, Or, S
 from sympy.logic.boolalg import Boolean
 
-from symq.algebra.cases import Case, cases, decided, piecewise
+from symq.algebra.cases import Case, cases, piecewise
 from symq.algebra.conditions import all_of, zero_when
 from symq.algebra.facts import Facts, between
 from symq.algebra.ring import Quotient, Ring, lowest_terms
@@ -20,7 +20,7 @@ from symq.chains.measure import WEIGHT, Measure
 from symq.chains.model import Model
 from symq.chains.rules import RuleSystem, one
 from symq.chains.showing import first_states, general_entry
-from symq.chains.solvers.birth_death import measure
+from symq.chains.solvers.birth_death import weight_formula
 from symq.chains.solvers.finite import class_weights, has_switches, settled
 from symq.chains.structure import closed_classes, path_to, reached
 from symq.chains.table import Labelled, Table, tabled
@@ -176,10 +176,7 @@ def line_reversibility(work: Work, line: Line, setting: Setting) -> Verdict:
                 pair = (state, state + 1) if down == 0 else (state + 1, state)
                 labels = tuple(int(x) if x.is_Integer else x for x in pair)
                 return Cycle(labels, instantiated(up + down, {n: state}), S.Zero)
-        segments = [x for run in line.closed_runs(facts) for x in measure(run, n, facts)[1]]
-        branches = [(x.value, And(x.low <= n, n <= x.high)) for x in segments]
-        inside = facts.ranging(n, line.low, line.high)
-        return decided(Piecewise(*branches, (1, True)), inside)
+        return weight_formula(line, facts)
 
     found = cases(weights, setting.facts)
     if any(isinstance(case.value, Cycle) for case in found):
@@ -202,7 +199,7 @@ def line_reversibility(work: Work, line: Line, setting: Setting) -> Verdict:
     return verdict(S.true, witness, reason)
 
 
-def lattice_reversibility(work: Work, model: Model, system: RuleSystem) -> Verdict:
+def lattice_one_way(work: Work, model: Model, system: RuleSystem) -> Verdict | None:
     """Looks among the first states for a move that cannot be undone."""
     facts = model.facts
     for state, move in product(first_states(system, facts, 30), system.moves):
@@ -216,9 +213,7 @@ def lattice_reversibility(work: Work, model: Model, system: RuleSystem) -> Verdi
                 if back == 0 and facts.is_positive(there):
                     pair = plain(one(state)), plain(one(target))
                     return _one_way(work, pair, Cycle(pair, there, back))
-    reason = Sentence("It is not known: the states cannot be listed, and do not form a line.")
-    work.add(step(reason))
-    return verdict(None, None, reason)
+    return None
 
 
 def reversed_table(work: Work, table: Table) -> Table:

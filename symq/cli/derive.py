@@ -7,7 +7,6 @@ from difflib import get_close_matches
 from typing import Any
 
 from symq.derivation.derivation import derive
-from symq.distributions.base import Distribution
 from symq.errors import ModelError
 from symq.notation.display import latex
 from symq.queues.queue import Queue
@@ -78,9 +77,7 @@ def run(options: argparse.Namespace) -> str:
     result, form = working.result, options.format
     if isinstance(result, Summary):
         return _displayed(result, form)
-    steps = repr(working) if form == "text" else getattr(working, form)()
-    concluded = not isinstance(result, Distribution) or name == "system_size"
-    return steps if concluded else f"{steps}\n\n{_displayed(result, form)}"
+    return repr(working) if form == "text" else str(getattr(working, form)())
 
 
 def _displayed(result: Any, form: str) -> str:

@@ -1,6 +1,7 @@
 """A result with its working, ready to read, typeset and recheck."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from textwrap import indent
 from typing import Any
@@ -13,7 +14,8 @@ from symq.algebra.conditions import all_of, unconditional
 from symq.derivation.step import Scope, Step
 from symq.derivation.verdict import Verdict
 from symq.derivation.verification import verify
-from symq.derivation.work import Alias, Note, Work, recorded
+from symq.derivation.work import Alias, Derived, Note, Work, recorded
+from symq.errors import NoClosedFormError
 from symq.notation.display import Displayable, Rewrite, Sentence, joined, unchanged
 from symq.notation.layout import Row, aligned_rows
 
@@ -86,12 +88,16 @@ def derive(method: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Derivati
     True
     """
     result, work = recorded(method, *args, **kwargs)
+    steps = list(_finished(work))
+    if isinstance(result, Derived) and not any(step.equations for step in steps[-2:]):
+        with suppress(NoClosedFormError):  # a derivation ends in its result
+            steps.append(Step(Sentence("Hence {}.", joined(result._lines(), "; "))))
     condition = all_of(work.conditions, unconditional(work.facts))
     return Derivation(
         result,
         condition,
         {**work.synonyms, **work.abbreviations, **work.defined},
-        tuple(_finished(work)),
+        tuple(steps),
     )
 
 
@@ -119,6 +125,8 @@ def _finished(work: Work) -> Iterator[Step]:
             continue
         seen.add(note)
         step = note if note.verbatim else _rewritten(note, shortened)
+        for defined in (x.lhs for x in step.equations if x.lhs in fresh):
+            del fresh[defined]  # this step introduces it itself
         shown = [*step.sentence.formulas(), *step.equations, *step.ranges]
         if used := [name for name in fresh if any(expr.has(name) for expr in shown)]:
             meanings = joined((Sentence("{} = {}", x, fresh.pop(x)) for x in used), " and ")

@@ -66,6 +66,13 @@ class Distribution(Derived):
     def __radd__(self, other: Any) -> "Distribution":
         return self if other == 0 else self + other  # so that sum() works
 
+    def __mul__(self, other: Any) -> NoReturn:
+        raise ModelError(
+            "A law cannot be multiplied. For independent copies write X + X, or random_sum(N, X)."
+        )
+
+    __rmul__ = __mul__
+
     def __iter__(self) -> NoReturn:
         # Without this, Python would iterate for ever by asking for law[0], law[1], ...
         raise TypeError(

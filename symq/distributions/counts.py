@@ -229,7 +229,12 @@ class CountLaw(Counting):
                     return tidy(facts.settle(weight) / profile.total, facts)
             return S.Zero
 
-        return piecewise(self._each(value, known))
+        result = piecewise(self._each(value, known))
+        return (
+            sharpened(result, sorted(foreign, key=str), self._setting.facts.joined(known))
+            if foreign
+            else result
+        )
 
     def _pmf(self, work: Work, k: Any) -> Expr:
         (point,) = self._setting.point(k, 1)

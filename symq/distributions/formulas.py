@@ -4,8 +4,10 @@ Moments are found for general laws first, as on the board, and the given ones ar
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import combinations
 from typing import Any
 
 from sympy import Add, And, Dummy, Expr, Function, Lambda, S, Symbol, factorial
@@ -15,6 +17,7 @@ from sympy.logic.boolalg import Boolean
 from symq.algebra.abbreviation import abbreviated
 from symq.algebra.cases import cases, piecewise, resolved
 from symq.algebra.facts import Facts
+from symq.algebra.inversion import Rational
 from symq.algebra.ring import as_quotient
 from symq.algebra.substitution import instantiated
 from symq.algebra.tidy import grouped, neat, tidy_quotient
@@ -26,7 +29,7 @@ from symq.distributions.generated import PGFLaw
 from symq.distributions.setting import Setting
 from symq.distributions.times import TimeLaw
 from symq.distributions.transforms import ByTransform, moment_from, numeric_order
-from symq.errors import NoClosedFormError
+from symq.errors import ModelError, NoClosedFormError
 from symq.notation.display import Sentence, joined
 from symq.notation.names import moment_symbol, split_moment
 from symq.notation.quantities import Mean
@@ -71,6 +74,12 @@ class Part:
 
     def transform(self, x: Symbol) -> Expr:
         return self.law.pgf(x) if self.counts else self.law.lst(x)
+
+    def at_zero(self) -> Expr | None:
+        """The probability of 0. A general time is taken to be positive."""
+        with suppress(NoClosedFormError):
+            return S.Zero if self.law._own_name else self.law.cdf(0)
+        return None
 
     def values(self, expr: Expr) -> dict[Any, Any]:
         """What the law gives for its names in `expr`."""
@@ -188,6 +197,20 @@ class ByFormula(ByTransform):
         def steps() -> list[Step]:
             shown = abbreviated(general, self._parts.names or {}, self._general_facts())
             sentence = Sentence(f"Expanding at {{}} = {int(self._discrete)} gives", self._x)
+            if (
+                not self._discrete
+                and k <= 4
+                and (times := [x for x in self._parts.parts if not x.counts])
+            ):
+                s, whole = self._x, self._transform_name(self._x)
+                words = "Put in {} = {} - …. The coefficient of {} in {} gives"
+                sentence = Sentence(
+                    words,
+                    times[0](s),
+                    Sentence("1 - {} + {}", times[0].moment() * s, times[0].moment(2) * s**2 / 2),
+                    (-s) ** k / factorial(k),
+                    whole,
+                )
             if result is S.Infinity:
                 sentence += Sentence(" {} = {}, and a moment in that is infinite.", name, shown)
                 return [step(sentence, verbatim=True)]
@@ -212,7 +235,17 @@ def by_moments(expr: Expr, facts: Facts) -> Expr:
 
 
 class TimeFormula(ByFormula, TimeLaw):
-    pass
+    def _at_zero(self) -> Expr | None:
+        formula, s = self._formula(self._x), self._x
+        for part in (part for part in self._parts.parts if not part.counts):
+            if (atom := part.at_zero()) is None:
+                return None
+            formula = formula.xreplace(
+                {x: atom for x in formula.atoms(part.function) if s in Add.make_args(x.args[0])}
+            )
+        if (rational := Rational.of(formula, s, self._setting.facts)) is None:
+            return None
+        return self._parts.put_in(rational.at_infinity(), self._setting.facts)
 
 
 class CountFormula(ByFormula, PGFLaw):
@@ -229,6 +262,12 @@ class CountFormula(ByFormula, PGFLaw):
 def setting_of(*items: Any) -> tuple[Setting, Boolean]:
     """The setting and the condition of what is built from these laws and formulas."""
     laws = [x for x in items if isinstance(x, Distribution)]
+    general = [law for law in laws if law._own_name]
+    for first, second in combinations(general, 2):
+        if first._own_name == second._own_name and repr(first) != repr(second):
+            raise ModelError(
+                f'Two different general laws are both called {first._own_name}. Name one otherwise, as in General("B").'
+            )
     symbols = [
         x if isinstance(x, Symbol) else x(Dummy()) for law in laws for x in law._setting.parameters
     ]

@@ -37,7 +37,11 @@ class General(NamedTime):
         if moments is not None and (mean is not None or variance is not None):
             raise ModelError("General takes moments, or a mean and a variance, but not both.")
         given, self._own_name = Parameters("General", moments, mean, variance), canonical(name)
-        listed = [] if moments is None or len(moments) == 0 else given.listed(moments, "moments")
+        listed = (
+            []
+            if moments is None or repr(moments) in ("[]", "()")
+            else given.listed(moments, "moments")
+        )
         known = [
             given.number(x, "moment", infinite=True)
             for x in [*listed, *[mean] * (mean is not None)]
@@ -56,6 +60,14 @@ class General(NamedTime):
         given.words.learn([*self._moments, Function(f"{self._own_name}*")(S.One)])
         self._start(given, name, self._moments)
         self._subject = Symbol(self._own_name)
+
+    def _renamed(self, name: str) -> "General":
+        """The same law under another name."""
+        old = {
+            moment_symbol(self._subject.name, k): moment_symbol(name, k)
+            for k in range(1, _NAMED_MOMENTS + 1)
+        }
+        return General(name, [moment.xreplace(old) for moment in self._moments])
 
     def _transform(self, work: Work) -> Expr:
         return Function(f"{self._own_name}*")(self._x)

@@ -206,7 +206,7 @@ def series_coefficient(
     if not k.is_Integer:
         raise NoClosedFormError(
             f"The probabilities of {text(subject)} have no general formula, and are derived one at "
-            f"a time. Give {text(k)} a value."
+            f"a time. Give a number."
         )
     if k > _BY_SERIES:
         raise TooLargeError(f"A series is expanded up to order {_BY_SERIES}, which is the limit.")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from sympy import Add, Dummy, Eq, Expr, Mul, S, Symbol, exp, factorial
+from sympy import Add, Dummy, Eq, Expr, Mul, S, Symbol, Tuple, exp, factorial
 from sympy.core.symbol import Str
 from sympy.functions.combinatorial.numbers import stirling
 from sympy.logic.boolalg import Boolean
@@ -19,6 +19,7 @@ from symq.distributions.formulas import ByFormula, Parts
 from symq.distributions.generated import PGFLaw, series_coefficient
 from symq.distributions.setting import Setting
 from symq.distributions.times import TimeLaw
+from symq.errors import NoClosedFormError
 from symq.notation.display import Sentence
 from symq.notation.quantities import Chance
 
@@ -41,8 +42,9 @@ class Implicit(ByFormula):
         x, y, name = self._x, Dummy("y", positive=True), self._transform_name(self._x)
         facts = self._setting.facts.given(x < 1 if self._discrete else S.true)
         general = self._equation(x, y)
+        stem = f"G_{self._subject.name}" if self._discrete else f"{self._subject.name}*"
         right = instantiated(self._parts.spelled_out(general), self._parts.values(general))
-        result, reason = fixed_point(right, y, Str(self._subject.name + "*"), facts)
+        result, reason = fixed_point(right, y, Tuple(Str(stem), x), facts)
         if not isinstance(result, FixedPoint):
             work.known[name] = result
             work.assume(facts)
@@ -70,11 +72,25 @@ class Implicit(ByFormula):
 
 
 class ImplicitTime(Implicit, TimeLaw):
-    pass
+    def _at_zero(self) -> Expr | None:
+        zeros = (part.at_zero() for part in self._parts.parts if not part.counts)
+        return S.Zero if all(x == 0 for x in zeros) else None
 
 
 class ImplicitCount(Implicit, PGFLaw):
-    pass
+    """The equation has a factor z, so that each iteration from 0 settles one more coefficient."""
+
+    def _chance(self, work: Work, k: Expr) -> Expr:
+        if not k.is_Integer or k > 20:
+            raise NoClosedFormError("These probabilities are derived one at a time, up to 20.")
+        z, terms, facts = self._x, [S.Zero], self._setting.facts
+        for count in range(2, k + 2):
+            right = self._equation(z, Add(*(c * z**j for j, c in enumerate(terms))))
+            terms = taylor(instantiated(right, self._parts.values(right)), z, S.Zero, count, facts)
+        name = self._chance_name(k)
+        result = work.known[name] = tidy(terms[k], facts)
+        work.add(step("Comparing coefficients gives", equal(name, result)))
+        return result
 
 
 class Progeny(ImplicitCount):

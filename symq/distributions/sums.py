@@ -15,8 +15,10 @@ from symq.derivation.step import step
 from symq.derivation.work import Origin, Work, derivable_function
 from symq.distributions.base import Distribution
 from symq.distributions.formulas import CountFormula, Part, Parts, TimeFormula, setting_of
+from symq.distributions.general import General
 from symq.distributions.generated import PGFLaw
-from symq.distributions.named_times import Exponential
+from symq.distributions.named_counts import Discrete
+from symq.distributions.named_times import Deterministic, Exponential
 from symq.distributions.parameters import Named, Parameters
 from symq.distributions.times import TimeLaw, density
 from symq.distributions.transforms import ByTransform
@@ -38,6 +40,8 @@ def as_time(value: Any, what: str = "A time") -> Distribution:
 
 def as_count(value: Any, what: str) -> Distribution:
     """A law on 0, 1, 2, ...; a general law counts as one."""
+    if isinstance(value, Deterministic) and value.mean().is_Integer:
+        return Discrete({value.mean(): 1})
     if not (isinstance(value, Distribution) and (value._own_name or value._is_count())):
         raise ModelError(f"{what} must be a law on 0, 1, 2, ..., such as Geometric(p).")
     return value
@@ -45,7 +49,11 @@ def as_count(value: Any, what: str) -> Distribution:
 
 def _distinct(first: Part, second: Part) -> tuple[Part, Part]:
     if first.name == second.name and first.law is not second.law:
-        second = Part(second.name + "2", second.law, second.counts)
+        law, name = second.law, second.name + "2"
+        differs = isinstance(law, General) and repr(law) != repr(first.law)
+        second = Part(
+            name, law._renamed(name) if isinstance(law, General) and differs else law, second.counts
+        )
     return first, second
 
 
@@ -106,6 +114,9 @@ def independent_sum(work: Work, first: Any, second: Any) -> Distribution:
     """The law of ``first + second``."""
     if not isinstance(second, Distribution):
         raise ModelError(f"Only laws add up. For a constant, write Deterministic({second}).")
+    if any(law._is_count() for law in (first, second)):
+        with suppress(ModelError):
+            first, second = (as_count(law, "A term") for law in (first, second))
     counts = first._is_count() and second._is_count()
     x, y = _distinct(
         *(
@@ -131,7 +142,10 @@ def random_sum(work: Work, count: Any, term: Any) -> Distribution:
     >>> random_sum(Geometric("p"), Exponential("mu")).sf("t")
     exp(-mu*p*t)
     """
-    work.arguments = (as_count(count, "The number of terms"), term := as_time(term, "A term"))
+    work.arguments = (
+        count := as_count(count, "The number of terms"),
+        term := as_time(term, "A term"),
+    )
     n, x = _distinct(Part.of(count, "N", counts=True), Part.of(term, "X", counts=term._is_count()))
     sentence = (
         "Let {} be the sum of {} independent copies of {}. Conditioning on their number gives"
@@ -283,7 +297,7 @@ def mixture(probabilities: Any, laws: Any) -> Distribution:
     branches = [as_time(law) for law in given.listed(laws, "laws")]
     setting, condition = setting_of(*branches)
     given.words, given.facts = setting.vocabulary().learn(probabilities), setting.facts
-    shares = given.shares(given.listed(probabilities, "probabilities", len(branches)))
+    shares = given.shares(given.listed(probabilities, "probabilities for its laws", len(branches)))
     kind = _MixedCount if all(law._is_count() for law in branches) else _MixedTime
     law = kind(given.setting().unused("X", "Y"), given.setting(), condition)
     law._shares, law._laws, law._origin = (

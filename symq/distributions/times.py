@@ -5,11 +5,11 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from sympy import Add, Dummy, Eq, Expr, IndexedBase, Lambda, S, Symbol, exp, limit, log
+from sympy import Add, Dummy, Eq, Expr, IndexedBase, Lambda, Limit, S, Symbol, exp, limit, log
 from sympy.core.function import AppliedUndef
 
 from symq.algebra.cases import BRANCHING, resolved
-from symq.algebra.defined import FixedPoint, InverseAt
+from symq.algebra.defined import InverseAt
 from symq.algebra.facts import Facts
 from symq.algebra.integrals import integral, stretches, waves
 from symq.algebra.inversion import Rational
@@ -58,6 +58,10 @@ class TimeLaw(ByTransform):
 
     def _up_to(self, work: Work, t: Expr) -> Expr:
         name, s = Chance(self._subject <= t), self._x
+        if t == 0 and (atom := self._at_zero()) is not None:
+            work.known[name] = atom
+            work.add(step(Sentence("Letting {} grow gives", s), equal(name, atom)))
+            return atom
         what = Sentence("{}", self._transform_name(s) / s)
         exact = partial(self._inverted, work, name, t, lambda transform: transform / s, what)
         return self._first_of(
@@ -71,6 +75,10 @@ class TimeLaw(ByTransform):
             return self._inverted(work, name, t, lambda transform: (1 - transform) / s, what)
         except NoClosedFormError:
             return 1 - self._up_to(work, t)
+
+    def _at_zero(self) -> Expr | None:
+        """The probability of 0, if it can be had without inverting."""
+        return None
 
     def _density_otherwise(self, work: Work, t: Expr) -> Expr:
         raise NoClosedFormError("There is no other way to the density.")
@@ -99,11 +107,7 @@ class TimeLaw(ByTransform):
             with suppress(NoClosedFormError):
                 return method()
         transform, s = self._transform(work), self._x
-        if (
-            transform.free_symbols - {s}
-            or t.free_symbols
-            or transform.has(AppliedUndef, FixedPoint)
-        ):
+        if transform.free_symbols - {s} or t.free_symbols or transform.has(AppliedUndef):
             raise NoClosedFormError(
                 f"The transform of {text(self._subject)} has no closed inverse. There are "
                 "lst(s) and "
@@ -111,10 +115,14 @@ class TimeLaw(ByTransform):
             )
         smooth = changed(transform)
         if smooth == transform:  # a density leaves out the atom at 0
-            smooth -= limit(transform, s, S.Infinity)
-        if t == 0:
-            return limit(s * smooth, s, S.Infinity)
-        result = work.known[name] = InverseAt(Lambda(s, smooth), t)
+            atom = self._at_zero()
+            smooth -= limit(transform, s, S.Infinity) if atom is None else atom
+        result = limit(s * smooth, s, S.Infinity) if t == 0 else InverseAt(Lambda(s, smooth), t)
+        if result.has(Limit) or not result.evalf(12).is_extended_real:
+            raise NoClosedFormError(
+                f"The law of {text(self._subject)} has no value here that could be found."
+            )
+        work.known[name] = result
         work.add(lambda: step("Inverting the transform numerically gives", equal(name, result)))
         return result
 

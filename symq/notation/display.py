@@ -137,7 +137,12 @@ class Sentence:
 
     def in_prose(self) -> str:
         """For a LaTeX or Markdown paragraph: the formulas between dollar signs."""
-        return self._filled(str, lambda part: f"${_printed(part, LatexPrinter())}$")
+        spans = self._filled(
+            lambda words: words.replace("…", r"$\dots$"),
+            lambda part: f"${_printed(part, LatexPrinter())}$",
+        )
+        # Formulas that only a sign separates are one formula.
+        return re.sub(r"\$( [-+=] (?:1 - )?| → )\$", lambda m: m[1].replace("→", r"\to"), spans)
 
     def in_math(self) -> str:
         """For math mode: the words in ``\\text``."""
@@ -147,7 +152,7 @@ class Sentence:
 def _words_in_math(words: str) -> str:
     if match := re.fullmatch(r"([,:;]?)  +", words):
         return match[1] + r" \quad "
-    if words in (" = ", " ", ".", ","):
+    if words in (" = ", " ", ".", ",", " + ", "1 - "):
         return words
     return {", ": r",\ ", " → ": r" \to ", " ≈ ": r" \approx ", "…": r"\dots", "⋮": r"\vdots"}.get(
         words

@@ -64,7 +64,7 @@ class Printer(ABC):
         if isinstance(expr, InverseAt):
             return self.show(expr.evalf(12))
         if isinstance(expr, FixedPoint):
-            return self._function_name(expr.args[1].name)
+            return self.show(expr._shown())
         if isinstance(expr, Symbol):
             return self.name(expr.name)
         if expr.is_Integer:

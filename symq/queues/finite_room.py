@@ -118,7 +118,14 @@ class FiniteRoom(Station):
         return law
 
     def blocking(self, work: Work) -> Expr:
-        return work.use(self.sizes(work, "arrival").pmf, self.spec.room)
+        name, result = self.name("B"), work.use(self.sizes(work, "arrival").pmf, self.spec.room)
+        work.known[name] = result
+        work.add(
+            step(
+                "An arrival is lost if the system is full:", equal(name, PI[self.spec.room], result)
+            )
+        )
+        return result
 
     def throughput(self, work: Work, job: Hashable) -> Expr:
         return neat(self.spec.arrival * (1 - work.use(self.queue.blocking_probability)), self.facts)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import Any
 
 from sympy import Dummy, Eq, Expr, IndexedBase, S, Symbol, exp
 from sympy.core.function import AppliedUndef
@@ -18,6 +19,7 @@ from symq.derivation.work import Work
 from symq.distributions.base import Distribution
 from symq.distributions.formulas import ByFormula, CountFormula, Part, Parts, TimeFormula
 from symq.distributions.implicit import Implicit, ImplicitCount, ImplicitTime, Progeny
+from symq.distributions.named_times import Deterministic
 from symq.errors import NoClosedFormError
 from symq.notation.display import Sentence
 from symq.notation.quantities import PI, Applied, Mean
@@ -331,9 +333,11 @@ class GeneralService(Station):
             each = self.service(s + self.rate - self.rate * y)
             return self.batch(each) if self.batch else each
 
-        law = ImplicitTime(
+        fixed = isinstance(self.service.law, Deterministic) and self.batch is None
+        law = (_InServices if fixed else ImplicitTime)(
             self.name("B"), self.spec.setting, self.condition(work), equation, self.parts
         )
+        vars(law)["served"] = self.queue.served_in_busy_period
         name = law._transform_name(law._x)
         words = (
             "Every arrival during the first service starts a busy period of its own. So the "
@@ -367,6 +371,25 @@ class GeneralService(Station):
             raise NoClosedFormError(
                 "With vacations the server is never idle, so no busy period starts."
             )
+
+
+class _InServices(ImplicitTime):
+    """With constant services, a busy period is that constant times its number of customers."""
+
+    served: Callable[[], Distribution]
+
+    def _in_services(self, t: Expr) -> Expr:
+        return t / self._parts.parts[0].law.mean()
+
+    def _up_to(self, work: Work, t: Expr) -> Expr:
+        return work.use(work.use(self.served).cdf, self._in_services(t))
+
+    def _density(self, work: Work, t: Expr) -> Expr:
+        return S.Zero
+
+    def _pmf(self, work: Work, k: Any) -> Expr:
+        point = self._setting.argument(k, "The argument of pmf")
+        return work.use(work.use(self.served).pmf, self._in_services(point))
 
 
 _IN_ORDER = ("FCFS", "priority", "preemptive priority")

@@ -13,6 +13,7 @@ from symq.algebra.substitution import instantiated
 from symq.algebra.tidy import neat
 from symq.chains.reading import setting_of
 from symq.distributions.base import Distribution, put_in
+from symq.distributions.general import General
 from symq.distributions.named_counts import Discrete
 from symq.distributions.named_times import Exponential
 from symq.distributions.setting import Setting
@@ -205,6 +206,12 @@ def _times(
             )
         elif as_time(time, f"The {name} time").mean() == 0:
             raise ModelError(f"The {name} time cannot be 0 for certain.")
+        if (
+            isinstance(time, General)
+            and time._own_name == "S"
+            and (name == "arrival" or key is not None)
+        ):
+            time = time._renamed(name[0].upper() + str(k) * (key is not None))
         exponential = isinstance(time, Exponential) or (
             letter == "M" and isinstance(time, Distribution)
         )
@@ -221,9 +228,11 @@ def _batch(value: Any, words: Vocabulary) -> Distribution | None:
         if size is not None and size.free_symbols:
             return Discrete({size: 1})
         value = Discrete(value if size is None else {size: 1})
-    law = as_count(value, "The batch size")
+    law = _in_role(as_count(value, "The batch size"), "X")
     if not law._own_name and law.pmf(0) != 0:
-        raise ModelError("A batch has at least one customer. Geometric(p) starts at 1.")
+        raise ModelError(
+            "A batch has at least one customer. Shift the law, as in Poisson(a) + Deterministic(1)."
+        )
     return law
 
 
@@ -235,7 +244,12 @@ def _vacation(value: Any, words: Vocabulary) -> Distribution | None:
     )
     if law.mean() == 0:
         raise ModelError("A vacation cannot be 0 for certain.")
-    return law
+    return _in_role(law, "V")
+
+
+def _in_role(law: Distribution, name: str) -> Distribution:
+    """S is the name of the service."""
+    return law._renamed(name) if isinstance(law, General) and law._own_name == "S" else law
 
 
 def _sizes(fields: Mapping[str, str], given: Mapping[str, Any], words: Vocabulary) -> list[Expr]:

@@ -16,6 +16,7 @@ from symq.derivation.work import Work
 from symq.distributions.base import Distribution, Function
 from symq.distributions.times import TimeLaw
 from symq.distributions.transforms import numeric_order
+from symq.notation.display import Sentence
 from symq.notation.quantities import Chance, Mean
 
 
@@ -45,21 +46,25 @@ class Stages(TimeLaw):
         stages = Max(self._found._subject - self._skipped, 0)
         middle = Mean(f(stages))
         work.known[middle] = result
+        sentence = Sentence(
+            "Averaging " + words + " over the number found, {}, gives", self._found._subject
+        )
         work.add_once(
-            name, lambda: step(words, equal(name, *[middle] * (not middle.has(Piecewise)), result))
+            name,
+            lambda: step(sentence, equal(name, *[middle] * (not middle.has(Piecewise)), result)),
         )
         return result
 
     def _transform(self, work: Work) -> Expr:
         stage, name = self._rate / (self._rate + self._x), self._transform_name(self._x)
         work.assume(self._setting.facts)
-        return self._averaged(work, "Averaging over what is found gives", name, lambda m: stage**m)
+        return self._averaged(work, "the transform", name, lambda m: stage**m)
 
     def _finite_moment(self, work: Work, order: Expr) -> Expr:
         if order == 1 and self._mean is not None:
             return self._mean(work)
         k = numeric_order(order)
-        words, name = "Averaging the moment of an Erlang law gives", Mean(self._subject**k)
+        words, name = "the moment of an Erlang law", Mean(self._subject**k)
         return self._averaged(
             work, words, name, lambda m: product(m + i for i in range(k)) / self._rate**k
         )
@@ -71,7 +76,10 @@ class Stages(TimeLaw):
     def _poisson_sum(self, work: Work, words: str, name: Expr, t: Expr, weight: Function) -> Expr:
         """The stages end at the points of a Poisson process: sum over how many there are by t."""
         symbols = (x for x in self._setting.including(t).parameters if isinstance(x, Symbol))
-        j, load = fresh_index(S.Zero, *symbols, names="jil"), product([self._rate, t])
+        j, load = (
+            fresh_index(S.Zero, *symbols, weight(self._skipped), names="jilm"),
+            product([self._rate, t]),
+        )
 
         def value(facts: Facts) -> Expr:
             if t == 0:

@@ -171,8 +171,11 @@ class Unsolved(Station):
     """A model without an exact method. Its stability and its throughput may still be known."""
 
     def size(self, work: Work, job: Hashable, at: str) -> Distribution:
+        spec = self.spec
+        given = {"batches": spec.batch, "vacations": spec.vacation, "classes": spec.has_classes}
+        extras = "".join(f" with {name}" for name, value in given.items() if value)
         raise NoClosedFormError(
-            f"There is no exact method for {self.spec.name()} as it is given, and symq does not "
+            f"There is no exact method for {self.spec.name()}{extras}, and symq does not "
             "approximate. Solved are M/M/c/K/N; M/G/1 with batches, vacations or classes; M/G/1/K; "
             "M/G/c/c; M/G/oo; GI/M/c. A model with phases can be written with CTMC.from_rules."
         )

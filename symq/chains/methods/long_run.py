@@ -1,15 +1,13 @@
 """The methods of a chain that are about its balance and its stationary law."""
 
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
-from sympy import S
-
-from symq.chains.balance import KINDS, balance_equations
+from symq.chains import lattices, partial, products, streams
+from symq.chains.balance import balance_equations
 from symq.chains.candidates import check_stationary
 from symq.chains.line import line_of
 from symq.chains.methods.base import ChainBase
 from symq.chains.reversibility import (
-    lattice_reversibility,
     line_reversibility,
     reversed_table,
     table_reversibility,
@@ -26,23 +24,82 @@ _INTRODUCTIONS = {
     "global": "In each state the flow out equals the flow in:",
     "detailed": "The flows between two states balance:",
     "cut": "The flows across each cut balance:",
+    "partial": "In each state, each group of moves balances by itself:",
 }
 
 
 class LongRun(ChainBase):
     @derivable
-    def balance_equations(self, work: Work, kind: str = "global") -> Equations:
-        """The "global", "detailed" or "cut" balance equations; for rules, in general indices.
+    def balance_equations(
+        self, work: Work, kind: str = "global", *, groups: Any = None, within: Any = None
+    ) -> Equations:
+        """The "global", "detailed", "cut" or "partial" equations; for rules, in general indices.
 
         The cuts of a chain from rules lie between the values of each variable. Those of a list
-        of states separate the first few from the rest.
+        of states separate the first few from the rest. `groups` and `within` are those of
+        `partial_balance`.
         """
-        if kind not in KINDS:
-            raise ModelError(f'The kind of balance is "global", "detailed" or "cut", not {kind!r}.')
-        records, unknowns = balance_equations(self._model, kind)
+        if kind not in _INTRODUCTIONS or (kind != "partial" and (groups, within) != (None, None)):
+            raise ModelError(
+                f'The kind of balance is "global", "detailed", "cut" or "partial", not {kind!r}. '
+                "Only the last takes groups."
+            )
+        records, unknowns = balance_equations(self._model, "global" if kind == "partial" else kind)
+        arguments: tuple[Any, ...] = ()
+        solver: Any = (
+            self._detailed_solution if kind == "detailed" else self.stationary_distribution
+        )
+        if kind == "partial":
+            records = partial.equations(self._model, groups, within)
+            solver, arguments = self._partial_solution, (groups, within)
         work.add(step(_INTRODUCTIONS[kind], records, verbatim=True, out_of=len(records)))
-        solver = self._detailed_solution if kind == "detailed" else self.stationary_distribution
-        return Equations(records, unknowns, solver)
+        return Equations(records, unknowns, solver, *arguments)
+
+    @derivable
+    def _partial_solution(self, work: Work, groups: Any, within: Any) -> Distribution:
+        found = self.partial_balance(groups, within=within)
+        if not found.holds:
+            _refuse("partial", found)
+        return work.use(self.stationary_distribution)
+
+    @derivable
+    def partial_balance(
+        self, work: Work, groups: Any = None, *, within: Any = None, candidate: Any = None
+    ) -> Verdict:
+        """Whether the stationary law, or a `candidate`, balances each group by itself.
+
+        A group is a pair: the moves out of a state, and the moves into it. Each is given as
+        `Transitions`, a label, a list of those, or a test of the source and the target. By default
+        there is a group for each variable and one for the outside. `within` a set of states, the
+        one group is the moves inside that set.
+        """
+        records = partial.equations(self._model, groups, within)
+        work.add(step(_INTRODUCTIONS["partial"], records, verbatim=True, out_of=len(records)))
+        return partial.holds(work, self._model, records, candidate)
+
+    @derivable
+    def quasi_reversibility(self, work: Work, arrivals: Any, departures: Any) -> Verdict:
+        """Whether arrivals come at a constant rate, and so do departures in reversed time.
+
+        Then departures are a Poisson process whose past is independent of the state (Burke).
+        """
+        law = work.use(self.stationary_distribution)
+        return streams.quasi_reversibility(work, self._model, law, arrivals, departures)
+
+    @derivable
+    def check_reversal(self, work: Work, candidate: Any, backward: Self) -> Verdict:
+        """Kelly's lemma: whether `candidate` is stationary, with the reversed chain `backward`."""
+        if type(backward) is not type(self):
+            raise ModelError(f"The guess of the reversed chain must be a {type(self).__name__}.")
+        return streams.kelly(work, self._model, candidate, backward._model)
+
+    @derivable
+    def product_form(self, work: Work) -> Verdict:
+        """Whether the stationary measure is a product of one factor for each variable.
+
+        The witness is that measure, which need not be summable.
+        """
+        return partial.product_form(work, self._model)
 
     @derivable
     def stationary_distribution(self, work: Work) -> Distribution:
@@ -60,10 +117,18 @@ class LongRun(ChainBase):
             except (NoClosedFormError, NotUniqueError):
                 if not model.is_listable:
                     raise
+        system = model.rules
+        if system is not None and not (model.is_listable and model.is_small):
+            if (law := products.stationary_law(work, model, system)) is not None:
+                return law
+            if not model.is_listable and (found := self.reversibility()).holds:
+                work.use(self.reversibility)
+                return products.weighted_law(work, model, system, found.witness.formula)
         if not model.is_listable:
             raise NoClosedFormError(
-                "Of the chains whose states cannot be listed, only birth-death chains are solved. "
-                "This one has balance_equations() and check_stationary(candidate), and a "
+                "The states of this chain cannot be listed, and it is neither a birth-death chain, "
+                "nor reversible, nor of a product form that could be found. It has "
+                "balance_equations(), product_form() and check_stationary(candidate), and a "
                 "stationary law once its ranges are finite numbers."
             )
         return finite.stationary_law(work, model.table)
@@ -71,17 +136,16 @@ class LongRun(ChainBase):
     @derivable
     def _detailed_solution(self, work: Work) -> Distribution:
         model = self._model
-        if line_of(model) is not None or not model.is_listable:
+        if line_of(model) is not None:
             return work.use(self.stationary_distribution)
-        members = (
-            None if finite.has_switches(model.table) else finite.only_closed_class(model.table)
-        )
+        if not model.is_listable:
+            if not (found := self.reversibility()).holds:
+                _refuse("detailed", found)
+            return work.use(self.stationary_distribution)
+        switches = finite.has_switches(model.table)
+        members = None if switches else finite.only_closed_class(model.table)
         if not (found := table_reversibility(Work(), model.table, members)).holds:
-            raise NoSolutionError(
-                f"The detailed balance equations have no solution in general. {found!r} "
-                "The global ones give the stationary law.".replace("\n", " "),
-                found,
-            )
+            _refuse("detailed", found)
         return finite.stationary_law(work, model.table, detailed=True)
 
     @derivable
@@ -116,17 +180,25 @@ class LongRun(ChainBase):
         if (line := line_of(model)) is not None:
             return line_reversibility(work, line, model.setting)
         assert model.rules is not None
-        return lattice_reversibility(work, model, model.rules)
+        return lattices.reversibility(work, model, model.rules)
 
     @derivable
     def reversed(self, work: Work) -> Self:
         """The stationary chain in reversed time."""
         model = self._model
         if not model.is_listable:
-            found = work.use(self.reversibility)
-            if found.condition is S.true:
+            if self.reversibility().holds:
+                work.use(self.reversibility)
                 return self
-            raise NoClosedFormError(
-                f"Only a reversible chain can be reversed without a list of its states. {found!r}"
-            )
+            assert model.rules is not None
+            return self._of(products.reversed_rules(work, model, model.rules))
         return self._with_table(reversed_table(work, model.table))
+
+
+def _refuse(kind: str, found: Verdict) -> NoReturn:
+    if found.condition is None:
+        raise NoClosedFormError(f"No solution of the {kind} balance equations was found.")
+    reasons = " ".join(map(str, found.reasons))
+    raise NoSolutionError(
+        f"The {kind} balance equations have no solution in general. {reasons}", found
+    )

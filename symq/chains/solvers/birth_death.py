@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sympy import And, Eq, Expr, IndexedBase, Or, S, Sum, Symbol, sqrt
+from sympy import And, Eq, Expr, IndexedBase, Or, Piecewise, S, Sum, Symbol, sqrt
 from sympy.logic.boolalg import Boolean
 
-from symq.algebra.cases import Case, Piece, cases
+from symq.algebra.cases import Case, Piece, cases, decided, piecewise
 from symq.algebra.conditions import all_of
 from symq.algebra.facts import Facts, between
 from symq.algebra.identity import is_zero
@@ -136,6 +136,19 @@ def measure(run: Run, n: Symbol, facts: Facts) -> tuple[Expr, list[Piece[Expr]]]
     if not links:
         segments.append(Piece(anchor, anchor, S.One))
     return anchor, _longest_tail(segments, n, facts)
+
+
+def weight_formula(line: Line, facts: Facts) -> Expr:
+    """The weights of `measure` as one formula."""
+    n = line.n
+
+    def formula(known: Facts) -> Expr:
+        segments = [x for run in line.closed_runs(known) for x in measure(run, n, known)[1]]
+        branches = [(x.value, And(n >= x.low, n <= x.high)) for x in segments]
+        whole = Piecewise(*branches, (int(len(list(line.closed_runs(known))) > 1), True))
+        return decided(whole, known.ranging(n, line.low, line.high))
+
+    return piecewise(cases(formula, facts))
 
 
 def _neat(weight: Expr, facts: Facts) -> Expr:
