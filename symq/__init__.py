@@ -31,6 +31,10 @@ from symq.errors import (
     TooLargeError,
     UnstableError,
 )
+from symq.networks.loss import LossNetwork
+from symq.networks.network import Network
+from symq.networks.station import Station
+from symq.networks.words import MulticlassStation
 from symq.notation.display import init_printing, latex
 from symq.notation.reader import parse
 from symq.notation.values import evaluate, subs
@@ -56,8 +60,11 @@ __all__ = [
     "Geometric",
     "Hyperexponential",
     "Hypoexponential",
+    "LossNetwork",
     "ModelError",
+    "MulticlassStation",
     "NegativeBinomial",
+    "Network",
     "NoClosedFormError",
     "NoSolutionError",
     "NotUniqueError",
@@ -66,6 +73,7 @@ __all__ = [
     "Poisson",
     "Queue",
     "Rule",
+    "Station",
     "SymqError",
     "TooLargeError",
     "Transitions",

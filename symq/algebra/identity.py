@@ -34,6 +34,7 @@ from symq.algebra.factorials import aligned
 from symq.algebra.facts import Facts
 from symq.algebra.numeric import numeric
 from symq.algebra.ring import as_quotient, cancelled, factors
+from symq.algebra.roots import rationalized
 from symq.algebra.substitution import UNDEFINED, instantiated
 from symq.errors import NoClosedFormError
 
@@ -80,7 +81,9 @@ def normal_form(expr: Expr, facts: Facts) -> Expr:
     # A second pass sees what the first one's return to SymPy has merged, such as sqrt(x + 1)**2.
     ring, top, bottom = as_quotient(expr)
     roots = any(g.is_Pow and g.exp.is_number for g in ring.generators) or expr.has(S.ImaginaryUnit)
-    return (cancelled(ring.expr(top)) if roots else ring.expr(top)) / ring.expr(bottom)
+    return (cancelled(rationalized(ring.expr(top))) if roots else ring.expr(top)) / ring.expr(
+        bottom
+    )
 
 
 def pinned(expr: Expr, facts: Facts) -> Expr:

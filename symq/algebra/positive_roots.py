@@ -11,7 +11,7 @@ from symq.algebra.conditions import all_of, zero_when
 from symq.algebra.facts import Facts
 from symq.algebra.identity import is_zero
 from symq.algebra.ring import Poly, Ring, factored
-from symq.algebra.roots import coefficients
+from symq.algebra.roots import coefficients, rationalized
 from symq.algebra.tidy import neat, tidy
 from symq.errors import NoClosedFormError
 
@@ -112,7 +112,7 @@ class Elimination:
         if len(numbers) > 3 or numbers[-1] == 0:
             return
         found = (
-            [tidy(-numbers[0] / numbers[1], facts)]
+            [tidy(rationalized(-numbers[0] / numbers[1]), facts)]
             if len(numbers) == 2
             else _quadratic(numbers, facts)
         )

@@ -3,10 +3,10 @@
 from typing import Any, NamedTuple
 
 from flint import ctx, fmpq, fmpq_poly
-from sympy import Abs, Expr, Lambda, Mul, Pow, PurePoly, RootSum, S, Symbol, sqrt
+from sympy import Abs, Add, Dummy, Expr, Lambda, Mul, Pow, PurePoly, RootSum, S, Symbol, sqrt
 
 from symq.algebra.facts import Facts
-from symq.algebra.ring import Poly, Ring, factors
+from symq.algebra.ring import Poly, Ring, as_quotient, cancelled, factors
 
 
 class SquareRoot(NamedTuple):
@@ -43,6 +43,28 @@ def coefficients(ring: Ring, poly: Poly, x: Symbol) -> list[Poly]:
         poly, coefficient = divmod(poly, variable)
         found.append(coefficient)
     return found
+
+
+def rationalized(expr: Expr) -> Expr:
+    """`expr` as ``(a + b sqrt(x))/c``, if it has one square root of a sum."""
+    ring, top, bottom = as_quotient(expr)
+    roots = [g for g in ring.generators if g.is_Pow and g.exp == S.Half and g.base.is_Add]
+    if len(roots) != 1:
+        return expr
+
+    def parts(poly: Poly) -> list[Expr]:
+        terms = [
+            ring.expr(c) * roots[0].base ** (k // 2)
+            for k, c in enumerate(coefficients(ring, poly, roots[0]))
+        ]
+        return [Add(*terms[0::2]), Add(*terms[1::2])]
+
+    (a, b), (c, d), square, root = parts(top), parts(bottom), roots[0].base, Dummy()
+    if cancelled(norm := c**2 - d**2 * square) == 0:
+        return expr
+    return cancelled((a * c - b * d * square + (b * c - a * d) * root) / norm).xreplace(
+        {root: roots[0]}
+    )
 
 
 class OverRoots(RootSum):  # type: ignore[misc]

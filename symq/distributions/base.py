@@ -170,6 +170,12 @@ class Distribution(Derived):
         """E[f(X)]. A `transform` is taken inside its region of convergence."""
         self._unknown("whole law")
 
+    def _with_condition(self, condition: Boolean) -> "Distribution":
+        """The same law, as part of something that needs more to exist."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _condition=condition, _setting=self._setting.given(condition))
+        return twin
+
     def _is_count(self) -> bool:
         return False
 

@@ -77,7 +77,8 @@ class Profile:
     def is_long(self) -> bool:
         """Whether the total is better named than repeated."""
         return bool(
-            self.total.has(*BULKY)
+            self.anchor is not None
+            and self.total.has(*BULKY)
             and (self.total.is_Add or self.total.has(Product) or size(self.total) > _SHORT_TOTAL)
         )
 

@@ -202,6 +202,21 @@ class Displayable(ABC):
         return "\n".join(map(str, self._lines()))
 
 
+@dataclass(frozen=True, repr=False)
+class Tableau(Displayable):
+    """A table of formulas. `rows` hold them under the `headings`."""
+
+    title: Sentence
+    headings: tuple[Basic, ...]
+    rows: tuple[tuple[Basic, ...], ...]
+
+    def _lines(self) -> Sequence[Sentence]:
+        rows: list[tuple[Basic | str, ...]] = list(self.rows)
+        if len(rows) > 14:
+            rows = [*rows[:10], ("⋮",) * len(self.headings), *rows[-2:]]
+        return [self.title, Sentence("{}", Grid((self.headings, *rows)))]
+
+
 def latex(obj: Any, where: Mapping[Any, Any] | None = None) -> str:
     r"""LaTeX for an expression, a model or a result, in textbook order.
 

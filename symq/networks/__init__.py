@@ -1,0 +1,1 @@
+"""Open, closed, mixed and loss networks, and stations with several classes."""
