@@ -101,13 +101,11 @@ def test_when_there_is_a_product_form():
 
 def test_partial_balance():
     tandem = chain(TANDEM)
-    assert [repr(x) for x in tandem.balance_equations("partial")][
-        0
-    ] == "m₁ π_{n,m} = λ π_{n-1,m},  n ≥ 1, m ≥ 0"
-    assert tandem.balance_equations("partial").solve()[0, 0] == (1 - lam / m1) * (1 - lam / m2)
+    assert repr(tandem.balance_equations("partial")[0]) == "m₁ π_{n,m} = λ π_{n-1,m},  n ≥ 1, m ≥ 0"
+    assert tandem.balance_equations("partial").solve()[0, 0] == (m1 - lam) * (m2 - lam) / (m1 * m2)
     assert tandem.partial_balance({"first": ("on", "in"), "rest": (["in", "out"], ["on", "out"])})
     assert not tandem.partial_balance([(Transitions("in"), Transitions("in"))]).holds
-    assert tandem.partial_balance(candidate=a**n * (lam / m2) ** m).condition == Eq(lam, a * m1)
+    assert tandem.partial_balance(candidate=a**n * (lam / m2) ** m).condition == Eq(a * m1, lam)
     assert (
         tandem.partial_balance(within=n + m <= K)
         and not tandem.partial_balance(within=n <= 2).holds

@@ -27,6 +27,12 @@ def positive_when(expr: Expr, facts: Facts, *, strict: bool = True) -> Boolean:
     return order(*sides(expand_mul(gap))) if len(open_parts) == 1 else order(0, gap)
 
 
+def finite_when(expr: Expr, facts: Facts) -> Boolean:
+    """That the factors of its denominator which could at most reach 0 stay away from it."""
+    below = (side * part for part, power in factors(expr)[1] if power < 0 for side in (1, -1))
+    return And(*(positive_when(part, facts) for part in below if facts.is_nonnegative(part)))
+
+
 def zero_when(expr: Expr, facts: Facts) -> Boolean:
     """The condition ``expr = 0``, without the factors that cannot vanish."""
     number, parts = factors(facts.settle(expr))

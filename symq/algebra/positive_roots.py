@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import prod
 
-from sympy import Expr, Or, S, Symbol, sqrt
+from sympy import Expr, Gt, Or, S, Symbol, sqrt
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.conditions import all_of, zero_when
 from symq.algebra.facts import Facts
-from symq.algebra.identity import is_zero
+from symq.algebra.identity import compare, is_zero
 from symq.algebra.ring import Poly, Ring, factored
 from symq.algebra.roots import coefficients, rationalized
 from symq.algebra.tidy import neat, tidy
@@ -75,12 +75,23 @@ class Elimination:
         ]
         if not all(choices):
             return
-        if split := next((parts for parts in choices if len(parts) > 1), None):
+        several = (parts for parts in choices if len(parts) > 1)
+        if split := min(several, key=lambda parts: sum(map(len, parts)), default=None):
             rest = [prod(parts[1:], start=parts[0]) for parts in choices if parts is not split]
             for part in split:
                 yield from self._branches([part, *rest], pivots)
             return
         left = list({str(part): part for (part,) in choices}.values())
+        for known, place in self._solvable(left):
+            # A condition on the parameters alone simplifies all the other equations.
+            others = [
+                p.resultant(known, place) if p.degrees()[place] else p
+                for p in left
+                if p is not known
+            ]
+            for later, rest in self._branches(others, pivots):
+                yield later, [known, *rest]
+            return
         pairs = [(poly, x) for poly in left for x in self.unknowns if self._degree(poly, x) > 0]
         if not pairs:
             yield pivots, left
@@ -92,6 +103,13 @@ class Elimination:
             p.resultant(pivot, place) if self._degree(p, x) else p for p in left if p is not pivot
         ]
         yield from self._branches(others, [*pivots, (x, pivot)])
+
+    def _solvable(self, polys: list[Poly]) -> Iterator[tuple[Poly, int]]:
+        """Equations without unknowns, each with the place of a parameter that it determines."""
+        for poly in (p for p in polys if not any(self._degree(p, x) for x in self.unknowns)):
+            for place, degree in enumerate(poly.degrees()):
+                if degree == 1 and self._is_signed(poly.derivative(place)):
+                    yield poly, place
 
     def _cost(self, poly: Poly, x: Symbol) -> tuple[int, int, bool, int]:
         others = sum(self._degree(poly, y) > 0 for y in self.unknowns)
@@ -116,8 +134,17 @@ class Elimination:
             if len(numbers) == 2
             else _quadratic(numbers, facts)
         )
-        for value in (value for value in found if not facts.is_nonnegative(-value)):
+        for value in (value for value in found if _may_be_positive(value, facts)):
             yield from self._back(pivots[:-1], values | {x: value}, facts)
+
+
+def _may_be_positive(value: Expr, facts: Facts) -> bool:
+    """Where algebra leaves the sign open, sample points choose among the roots."""
+    if sign := facts.sign(value):
+        return sign > 0
+    if value.is_rational_function():
+        return bool(value != 0)
+    return compare(Gt(value, 0, evaluate=False), facts).holds is not False
 
 
 def _quadratic(numbers: list[Expr], facts: Facts) -> list[Expr]:

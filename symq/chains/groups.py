@@ -55,7 +55,8 @@ class Moves:
         return result
 
     def rates(self, model: Model) -> dict[tuple[int, int], Expr]:
-        table, found = model.table, {}
+        table = model.table
+        found: dict[tuple[int, int], Expr] = {}
         if self.crossing is not None:
             states = [x if isinstance(x, tuple) else (x,) for x in table.states.labels]
             moves = ((i, j, x) for i, row in enumerate(table.rows) for j, x in row.items())

@@ -61,7 +61,8 @@ def reversibility(work: Work, model: Model, system: RuleSystem) -> Verdict:
     weights = [_detailed_weight(model, system, facts.given(way)) for way in Or.make_args(condition)]
     if None in weights:
         reason = Sentence(
-            "It is not known: no measure was found, but no cycle near the first states rules one out."
+            "It is not known: no measure was found, but no cycle near the first states rules "
+            "one out."
         )
         work.add(step(reason))
         return verdict(None, failing, reason)

@@ -1,9 +1,9 @@
 """Balance equations near the first states, where they can refute what general ones cannot."""
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import product
+from itertools import permutations, product
 
-from sympy import Dummy, Expr, Indexed, Sum
+from sympy import Add, Dummy, Expr, Indexed, Sum, expand
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.facts import Facts
@@ -35,9 +35,27 @@ def necessary(
     gaps = []
     for record in dict.fromkeys(equations):
         gap = record.equation.lhs - record.equation.rhs
-        gaps.append(gap.xreplace({name: weight(name.indices) for name in gap.atoms(Indexed)}))
+        weights = {name: weight(name.indices) for name in gap.atoms(Indexed)}
+        own = min(record.equation.lhs.atoms(Indexed), key=str, default=None)
+        gaps.append(expand(gap.xreplace(weights) / weights.get(own, 1)))
+    gaps = _shortened(gaps)
     unknowns = sorted({x for gap in gaps for x in gap.atoms(Dummy)}, key=lambda x: x.dummy_index)
     try:
         return Elimination(gaps, unknowns, facts).necessary()
     except NoClosedFormError:
         return None
+
+
+def _shortened(gaps: list[Expr]) -> list[Expr]:
+    """An equivalent system.
+
+    Equations of neighbors share most terms, so their differences factor.
+    """
+    gaps, changed = list(gaps), True
+    while changed:
+        changed = False
+        for i, j in permutations(range(len(gaps)), 2):
+            for other in (gaps[i] - gaps[j], gaps[i] + gaps[j]):
+                if len(Add.make_args(other)) < len(Add.make_args(gaps[i])):
+                    gaps[i], changed = other, True
+    return gaps

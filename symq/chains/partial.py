@@ -149,7 +149,7 @@ def _listed_product(work: Work, model: Model) -> Verdict:
     support = [i for i in range(len(table)) if law._entry(i) != 0]
     levels = list(dict.fromkeys(pair for i in support for pair in enumerate(states[i])))  # type: ignore[arg-type, var-annotated]
     incidence = fmpz_mat([[int(states[i][k] == x) for i in support] for k, x in levels])  # type: ignore[index]
-    relations, count = incidence.nullspace()  # type: ignore[attr-defined]
+    relations, count = incidence.nullspace()
     findings: list[Finding] = []
     for column in relations.transpose().tolist()[:count]:
         divisor = gcd(*map(int, column))

@@ -1,6 +1,7 @@
 """Questions about a chain in reversed time: quasi-reversibility, and Kelly's lemma."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from sympy import Add, Eq, Expr, S
@@ -152,11 +153,11 @@ def kelly(work: Work, model: Model, candidate: Any, backward: Model) -> Verdict:
         for there in dict.fromkeys(move.target for move in system.moves if move.target != here):
             flows = Flow(system, here, there), Flow(guess, there, here)
             records += regions(
-                lambda f, x=flows: (x[0].weighted(f), x[1].weighted(f)),
+                partial(_both, *flows),
                 here,
                 system.region & system.contains(there),
                 model,
-            )  # type: ignore[misc]
+            )
     values = values_of(candidate, model)
     work.assume(model.moving_facts)
     found = summed_up(
@@ -174,3 +175,7 @@ def kelly(work: Work, model: Model, candidate: Any, backward: Model) -> Verdict:
     else:
         work.add(step(joined(found.reasons, " ")))
     return found
+
+
+def _both(forth: Flow, back: Flow, facts: Facts) -> tuple[Expr, Expr]:
+    return forth.weighted(facts), back.weighted(facts)

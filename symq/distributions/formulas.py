@@ -266,7 +266,8 @@ def setting_of(*items: Any) -> tuple[Setting, Boolean]:
     for first, second in combinations(general, 2):
         if first._own_name == second._own_name and repr(first) != repr(second):
             raise ModelError(
-                f'Two different general laws are both called {first._own_name}. Name one otherwise, as in General("B").'
+                f"Two different general laws are both called {first._own_name}. "
+                'Name one otherwise, as in General("B").'
             )
     symbols = [
         x if isinstance(x, Symbol) else x(Dummy()) for law in laws for x in law._setting.parameters

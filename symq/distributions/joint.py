@@ -11,7 +11,6 @@ from sympy import Add, And, Dummy, Eq, Expr, ImmutableMatrix, Mul, Piecewise, S,
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.cases import cases, decided, piecewise
-from symq.algebra.conditions import all_of
 from symq.algebra.lattice import Lattice
 from symq.algebra.multisums import region_sum
 from symq.algebra.products import index_symbol
@@ -125,8 +124,7 @@ class _Projection(Image):
 class Independent(JointLaw):
     """One law for each variable."""
 
-    def __init__(self, setting: Setting, laws: Sequence[Distribution]) -> None:
-        condition = all_of((law.condition for law in laws), setting.facts)
+    def __init__(self, setting: Setting, laws: Sequence[Distribution], condition: Boolean) -> None:
         super().__init__(setting.unused("X", "Y"), setting, condition)
         self._laws = laws
 
@@ -149,7 +147,7 @@ class Independent(JointLaw):
                 free = bool(rest.free_symbols - {blank, *self._setting.parameters})
                 mean = law._expect(
                     Work(),
-                    lambda x, b=blank, r=rest: instantiated(r, {b: x}),
+                    partial(_put, rest, blank),
                     transform=bounded or (free and not rest.has(Piecewise)),
                 )
                 formula = product([constant, mean])
@@ -279,3 +277,7 @@ class Weighted(JointLaw):
             return step(words, self._statement())
 
         work.add(shown)
+
+
+def _put(formula: Expr, blank: Symbol, value: Expr) -> Expr:
+    return instantiated(formula, {blank: value})

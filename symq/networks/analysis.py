@@ -6,13 +6,13 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from sympy import Add, And, Eq, Expr, IndexedBase, S, Symbol
+from sympy import Add, And, Eq, Expr, IndexedBase, Lt, S, Symbol
 from sympy.logic.boolalg import Boolean
 
-from symq.algebra.conditions import all_of
+from symq.algebra.conditions import all_of, positive_when
 from symq.algebra.products import index_symbol
 from symq.algebra.substitution import instantiated
-from symq.algebra.tidy import product, quotient
+from symq.algebra.tidy import neat, product, quotient
 from symq.chains.solvers import birth_death
 from symq.derivation.equations import Equation, equal
 from symq.derivation.step import Step, step
@@ -122,7 +122,7 @@ class Analysis(ABC):
             return
         if any(isinstance(node.service(None), Distribution) for node in layout.nodes.values()):
             return
-        index = {(name, None): k for k, name in enumerate(layout.nodes)}
+        index: dict[Place, int] = {(name, None): k for k, name in enumerate(layout.nodes)}
 
         def served(place: Place, changes: dict[int, int]) -> Expr:
             state, node = (
@@ -158,7 +158,10 @@ class Analysis(ABC):
                 *(layout.exit_chance(place) * served(place, {k: 1}) for place, k in index.items())
             )
             records += equal(product([Add(*layout.arrivals.values()), PI[here]]), leaving)
-        words = "It satisfies partial balance: at each station, the flow of departures equals that of arrivals."
+        words = (
+            "It satisfies partial balance: at each station, the flow of departures equals that "
+            "of arrivals."
+        )
         yield step(words + " So it is stationary:", records, verbatim=True)
 
     # Stability.
@@ -183,7 +186,18 @@ class Analysis(ABC):
     @cached_property
     def _condition(self) -> Boolean:
         loaded = dict.fromkeys(i for i, _ in self.layout.places(self.layout.open))
-        return all_of((self.alone(Work(), name).condition for name in loaded), self.layout.facts)
+        return all_of(map(self._stable, loaded), self.layout.facts)
+
+    def _stable(self, station: Hashable) -> Boolean:
+        """Its condition, as a bound on its flow where that says the same."""
+        layout, node = self.layout, self.layout.nodes[station]
+        found, places = self.alone(Work(), station).condition, layout.places(layout.open, station)
+        rates = {node.rate(job) for _, job in places}
+        unit = rates.pop() if len(rates) == 1 else S.One
+        flow = neat(layout.load(layout.open, station) * unit, layout.facts)
+        bound = Lt(flow, node.servers * unit, evaluate=False)
+        same = positive_when(bound.rhs - flow, layout.facts) == found
+        return bound if same and isinstance(found, Lt) else found
 
     def condition(self, work: Work) -> Boolean:
         work.require(self._condition)
@@ -195,7 +209,7 @@ class Analysis(ABC):
         layout, terms = self.layout, []
         for circuit in (x for x in layout.circuits if layout.places([x], station, job)):
             share = Add(*(layout.flows[place] for place in layout.places([circuit], station, job)))
-            if station is None and circuit.population is None:
+            if station is None and circuit.is_open:
                 share = self._entering(circuit, job)
             elif station is None:
                 share = S.One

@@ -55,16 +55,17 @@ class AnyPopulation(Closed):
         factors += [thinking**self.n / factorial(self.n)] * (thinking != 0)
         value = rational.sequence(self.n) if fractions or not factors else factors.pop()
         for factor in factors:
-            k = fresh_index(S.Zero, value, factor, jobs, self.n, names="jkil")
-            term = instantiated(value, {self.n: k}) * instantiated(factor, {self.n: self.n - k})
-            sums = cases(
-                lambda f, term=term, k=k: kept_as_sums(
-                    unbranched(term, k, S.Zero, self.n, f), k, f
-                ),
-                facts.ranging(self.n, S.Zero),
-            )  # type: ignore[misc]
-            value = piecewise(sums)
+            value = self._convolved(value, factor, jobs)
         return decided(instantiated(value, {self.n: jobs}), facts)
+
+    def _convolved(self, first: Expr, second: Expr, jobs: Expr) -> Expr:
+        n = self.n
+        k = fresh_index(S.Zero, first, second, jobs, n, names="jkil")
+        term = instantiated(first, {n: k}) * instantiated(second, {n: n - k})
+        facts = self.layout.facts.ranging(n, S.Zero)
+        return piecewise(
+            cases(lambda f: kept_as_sums(unbranched(term, k, S.Zero, n, f), k, f), facts)
+        )
 
     def constant(self) -> Expr:
         return self._constant(list(self.layout.nodes), self.jobs)
@@ -98,7 +99,10 @@ class AnyPopulation(Closed):
             fewer = self._constant([*layout.nodes, *[station] * node.is_single], jobs - 1)
             law.known_mean = quotient(load * fewer, total, layout.facts)
         work.known[PI] = law._at
-        words = "Summing over the other stations leaves the factor of {}, times the constant of the network without it:"
+        words = (
+            "Summing over the other stations leaves the factor of {}, times the constant of the "
+            "network without it:"
+        )
         work.add(lambda: step(Sentence(words, station), law._statement()))
         return law
 

@@ -10,14 +10,16 @@ from symq.chains.chain import CTMC
 from symq.chains.rules import Rule
 from symq.distributions.base import Distribution
 from symq.errors import NoClosedFormError
-from symq.networks.layout import Layout
+from symq.networks.layout import Layout, Place
 from symq.networks.station import JOBS
 from symq.notation.display import quoted
 
 
 def chain_of(layout: Layout, by_station: Sequence[Symbol]) -> CTMC:
     order = list(layout.nodes)
-    counts = {(name, None): x for name, x in zip(order, by_station, strict=True)}
+    counts: dict[Place, Symbol] = {
+        (name, None): x for name, x in zip(order, by_station, strict=True)
+    }
     if layout.has_classes:
         places = sorted(layout.flows, key=lambda place: order.index(place[0]))
         counts = {
@@ -32,7 +34,8 @@ def chain_of(layout: Layout, by_station: Sequence[Symbol]) -> CTMC:
         node, here = layout.nodes[place[0]], counts[place]
         if isinstance(rate := node.service(place[1]), Distribution):
             raise NoClosedFormError(
-                f"The services at {quoted(place[0])} are not exponential, so the numbers are no Markov chain."
+                f"The services at {quoted(place[0])} are not exponential, so the numbers are "
+                "no Markov chain."
             )
         total = Add(*(x for (name, _), x in counts.items() if name == place[0]))
         rate *= instantiated(node.speed, {JOBS: total}) * here / total

@@ -88,7 +88,7 @@ class Closed(Analysis):
 
     def flow(self, work: Work, circuit: Circuit) -> Expr:
         self._theorem(work)
-        if circuit.population is None:
+        if circuit.is_open:
             return S.One
         c = self.layout.closed.index(circuit)
         value = self._flow(c)
@@ -163,11 +163,15 @@ class Closed(Analysis):
     def size(self, work: Work, station: Hashable, job: Hashable, at: str) -> Distribution:
         layout = self.layout
         if at == "arrival":
-            return work.use(self.seen_by(work, job).system_size, station)
+            found: Distribution = work.use(self.seen_by(work, job).system_size, station)
+            return found
         self._theorem(work)
         if station is None:
             return self._total(work, job)
-        words = "Summing over the other stations leaves the factor of {}, times the constant of the network without it."
+        words = (
+            "Summing over the other stations leaves the factor of {}, times the constant of the "
+            "network without it."
+        )
         work.add(step(Sentence(words, station)))
         if layout.load(layout.open, station, job) != 0:
             return self._with_open_jobs(work, station, job)
@@ -232,7 +236,7 @@ class Closed(Analysis):
     def _total(self, work: Work, job: Hashable) -> Distribution:
         layout = self.layout
         circuits = [x for x in layout.circuits if job is None or job in x.jobs]
-        if all(x.population is not None and (job is None or x.jobs == [job]) for x in circuits):
+        if all(not x.is_open and (job is None or x.jobs == [job]) for x in circuits):
             return Discrete({Add(*(x.population for x in circuits)): 1})
 
         def mean(inner: Work) -> Expr:
@@ -254,11 +258,11 @@ class Closed(Analysis):
         if circuit.population == 0:
             raise ModelError("With no jobs there are no arrivals.")
         words = "An arrival finds the stationary law" + " of the network without itself" * (
-            circuit.population is not None
+            not circuit.is_open
         )
         work.add(step(words + ".", theorem="the arrival theorem"))
         given = layout.given["population"]
-        if circuit.population is None:
+        if circuit.is_open:
             return self.network
         if not isinstance(given, Mapping):
             return self.network._changed(population=given - 1)

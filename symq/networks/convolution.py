@@ -100,7 +100,10 @@ class Convolution:
         return [(c, self.strides[c], x) for c, x in enumerate(loads) if x != 0]
 
     def joined(self, array: Array, name: Hashable) -> Array:
-        """`array` with one more station. Past its last ratio, its weights are a geometric series."""
+        """`array` with one more station.
+
+        Past its last ratio, its weights are a geometric series.
+        """
         loads, ratios = self.stations[name]
         shifts, last = self._shifts(loads), ratios[-1]
         weights = list(accumulate(ratios[:-1], mul, initial=self.element(S.One)))
@@ -159,7 +162,7 @@ class Convolution:
 
 
 def _rational(number: fmpq) -> Rational:
-    return Rational(int(number.p), int(number.q), 1)
+    return Rational(int(number.p), int(number.q))
 
 
 @dataclass(frozen=True)

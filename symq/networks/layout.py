@@ -1,14 +1,14 @@
 """A network as it is read: its stations, its routing, and the flow through each place."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
 from sympy import Add, Expr, S
 from sympy.logic.boolalg import Boolean
 
-from symq.algebra.conditions import positive_when
+from symq.algebra.conditions import finite_when, positive_when
 from symq.algebra.facts import Facts
 from symq.algebra.identity import is_zero
 from symq.algebra.regions import thresholds
@@ -28,11 +28,15 @@ Place: TypeAlias = tuple[Hashable, Hashable]  # a station and a class, which may
 
 @dataclass(frozen=True)
 class Circuit:
-    """Places between which jobs move. It is open, or has a `population`."""
+    """Places between which jobs move. It is open, or keeps its population."""
 
     places: tuple[Place, ...]
-    population: Expr | None
+    population: Expr  # infinite if it is open
     flows: Mapping[Place, Expr]  # throughputs if it is open, and else visits
+
+    @property
+    def is_open(self) -> bool:
+        return self.population is S.Infinity
 
     @property
     def jobs(self) -> list[Hashable]:
@@ -58,11 +62,11 @@ class Layout:
 
     @cached_property
     def closed(self) -> list[Circuit]:
-        return [circuit for circuit in self.circuits if circuit.population is not None]
+        return [circuit for circuit in self.circuits if not circuit.is_open]
 
     @cached_property
     def open(self) -> list[Circuit]:
-        return [circuit for circuit in self.circuits if circuit.population is None]
+        return [circuit for circuit in self.circuits if circuit.is_open]
 
     @property
     def has_classes(self) -> bool:
@@ -133,13 +137,19 @@ def read_layout(
         circuits = _by_visits(ratios, inflow, jobs)
     else:
         circuits = _by_routing(reader.nodes, routes, inflow, jobs, setting.facts)
+        # Routing such as p q = 1 would trap jobs, and is ruled out by the flows being finite.
+        flows = (flow for x in circuits for flow in x.flows.values())
+        finite = [finite_when(flow, setting.facts) for flow in flows]
+        setting = replace(setting, facts=setting.facts.given(*finite))
     for name, node in reader.nodes.items():
         node.check_product_form(
             [r for x in circuits for i, r in x.places if i == name], setting.facts
         )
     given = {
         "stations": {name: node.as_given() for name, node in reader.nodes.items()},
-        "routing": routes and {(shown(a), shown(b)): p for (a, b), p in routes.items()},
+        "routing": None
+        if routes is None
+        else {(shown(a), shown(b)): p for (a, b), p in routes.items()},
         "arrivals": {shown(place): rate for place, rate in inflow.items()},
         "population": jobs.get(None, jobs or None),
         "visits": {shown(place): x for place, x in ratios.items()} if routes is None else None,
@@ -196,7 +206,8 @@ class _Reader:
                 not hasattr(x, "__len__") or len(x) != len(names) for x in given
             ):
                 raise ModelError(
-                    f"A routing matrix has a row and a column for each of the {len(names)} stations."
+                    f"A routing matrix has a row and a column for each of the {len(names)} "
+                    "stations."
                 )
             given = {
                 (a, b): x
@@ -257,7 +268,7 @@ def _by_visits(
             who = "The network" if job is None else f"The class {quoted(job)}"
             raise ModelError(f"{who} needs visits, and either arrivals or a population.")
         flows = {place: x * (rate or 1) for place, x in own.items()}
-        circuits.append(Circuit(tuple(own), population.get(job), flows))
+        circuits.append(Circuit(tuple(own), population.get(job, S.Infinity), flows))
     return circuits
 
 
@@ -271,7 +282,8 @@ def _by_routing(
     met = dict.fromkeys([*arrivals, *(place for pair in routes for place in pair)])
     if len({job is None for _, job in [*met, *((None, r) for r in population)]}) > 1:
         raise ModelError(
-            "With classes, every place is a pair (station, class), and the population is a dict by class."
+            "With classes, every place is a pair (station, class), and the population is a "
+            "dict by class."
         )
     places = sorted(met, key=lambda place: list(nodes).index(place[0]))
     index = {place: i for i, place in enumerate(places)}
@@ -284,9 +296,9 @@ def _by_routing(
     for i in set(entered) - reached(columns, leaks).keys():
         raise ModelError(f"Jobs that reach {_named(places[i])} can never leave the network.")
 
-    def circuit(members: list[int], inflow: Mapping[int, Expr], jobs: Expr | None) -> Circuit:
+    def circuit(members: list[int], inflow: Mapping[int, Expr], jobs: Expr) -> Circuit:
         # A closed circuit is cut open at its first place, which gets one visit.
-        cut = None if jobs is None else members[0]
+        cut = None if jobs is S.Infinity else members[0]
         matrix = {
             j: {i: -x for i, x in columns[j].items() if i in members and j != cut} for j in members
         }
@@ -296,7 +308,7 @@ def _by_routing(
         return Circuit(tuple(flows), jobs, flows)
 
     circuits = (
-        [circuit(entered, {index[x]: rate for x, rate in arrivals.items()}, None)]
+        [circuit(entered, {index[x]: rate for x, rate in arrivals.items()}, S.Infinity)]
         if entered or not population
         else []
     )
@@ -312,12 +324,14 @@ def _by_routing(
         for i in (i for i in whole if i in leaks):
             left = text(neat(1 - Add(*rows[i].values()), facts))
             raise ModelError(
-                f"The network is closed, but jobs leave {_named(places[i])} with probability {left}."
+                f"The network is closed, but jobs leave {_named(places[i])} with probability "
+                f"{left}."
             )
         first, *others = (x for x in closed_classes(rows, columns) if x[0] in whole)
         if others:
             raise ModelError(
-                f"Jobs at {_named(places[first[0]])} never reach {_named(places[others[0][0]])}, nor the other way round."
+                f"Jobs at {_named(places[first[0]])} never reach "
+                f"{_named(places[others[0][0]])}, nor the other way round."
             )
         classes = {places[i][1] for i in whole}
         counted |= classes

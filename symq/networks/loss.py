@@ -44,7 +44,8 @@ class LossNetwork(Displayable):
     routes : for each route, ``{link: circuits}``, a list of links, or for one link a number.
     loads : for each route, its arrival rate times its mean holding time.
 
-    >>> LossNetwork(4, {"voice": 1, "video": 2}, {"voice": 1, "video": 1}).blocking_probability("video")
+    >>> link = LossNetwork(4, {"voice": 1, "video": 2}, {"voice": 1, "video": 1})
+    >>> link.blocking_probability("video")
     53/137
     """
 
@@ -173,7 +174,11 @@ class LossNetwork(Displayable):
         law, q = self._occupancy, IndexedBase("q")
         work.known[q] = law._named
         work.add(step(_TRUNCATION, theorem="the truncation of a reversible chain"))
-        words = "Let q be the law of the busy circuits. On a link with j of them, j q is the sum over the routes of their load, times their need there, times q without one such call:"
+        words = (
+            "Let q be the law of the busy circuits. On a link with j of them, j q is the sum "
+            "over the routes of their load, times their need there, times q without one such "
+            "call:"
+        )
 
         def recursion() -> Iterator[Equation]:
             for state in law.states[1:]:

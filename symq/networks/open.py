@@ -24,7 +24,10 @@ class Open(Analysis):
         self.traffic(work)
         work.require(self.condition(work))
         if self.layout.has_classes:
-            words = "The stations are quasi-reversible, so the law is a product of their laws in isolation."
+            words = (
+                "The stations are quasi-reversible, so the law is a product of their laws in "
+                "isolation."
+            )
             work.add_once("theorem", step(words, theorem="the BCMP theorem"))
         else:
             words = "The law is a product of the laws of the stations in isolation."
@@ -32,7 +35,8 @@ class Open(Analysis):
 
     def joint(self, work: Work) -> Distribution:
         self._theorem(work)
-        law = Independent(self.setting, [self.alone(Work(), name) for name in self.layout.nodes])
+        laws = [self.alone(Work(), name) for name in self.layout.nodes]
+        law = Independent(self.setting, laws, self.condition(work))
         work.known[PI] = law._at
         work.add(lambda: [step("That is", law._statement()), *self.partial_balance()])
         return law
@@ -45,7 +49,10 @@ class Open(Analysis):
         if station is None:
             return self._total(work, job)
         whole = layout.load(layout.open, station)
-        words = "Station {} is a birth-death chain whose arrivals, in units of its service rate, come at the rate {}."
+        words = (
+            "Station {} is a birth-death chain whose arrivals, in units of its service rate, "
+            "come at the rate {}."
+        )
         work.add(step(Sentence(words, station, whole)))
         law = self.alone(work, station)
         if (own := layout.load(layout.open, station, job)) == whole:

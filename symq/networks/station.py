@@ -109,7 +109,7 @@ class Node:
         return instantiated(self.speed, {JOBS: S(jobs)})
 
     def line(self, load: Expr, n: Symbol, high: Expr = S.Infinity) -> Line:
-        """The station in isolation, with its time scaled so that arrivals come at the rate `load`."""
+        """The station alone, in the unit of time in which arrivals come at the rate `load`."""
         down = Move((n - 1,), instantiated(self.speed, {JOBS: n}))
         return Line(n, S.Zero, high, (Move((n + 1,), load),), (down,), discrete=False)
 
@@ -142,14 +142,18 @@ class Node:
     def check_product_form(self, jobs: Sequence[Hashable], facts: Facts) -> None:
         if self.discipline != "FCFS" or self.is_delay or not jobs:
             return
-        start = f"Station {quoted(self.name)} serves in order of arrival, and so has a product form only"
+        start = (
+            f"Station {quoted(self.name)} serves in order of arrival, and so has a product form "
+            "only"
+        )
         advice = "PS, LCFS-PR and delay stations take any laws."
         if any(isinstance(self.service(job), Distribution) for job in jobs):
             raise ModelError(f"{start} with exponential services. {advice}")
         first, *others = (self.rate(job) for job in jobs)
         for rate in (rate for rate in others if not is_zero(rate - first, facts)):
             raise ModelError(
-                f"{start} if all classes have one rate, not {text(first)} and {text(rate)}. {advice}"
+                f"{start} if all classes have one rate, not {text(first)} and {text(rate)}. "
+                f"{advice}"
             )
 
 

@@ -123,7 +123,10 @@ class MulticlassStation(Displayable):
     def _total(self, work: Work) -> CountLaw:
         load = Add(*self._loads.values())
         loads = joined(Sentence("{} for {}", x, job) for job, x in self._loads.items())
-        words = "A word has the weight of the product of its loads, {}, over the speeds with 1, 2, ... jobs. So the total is a birth-death chain with the load {}."
+        words = (
+            "A word has the weight of the product of its loads, {}, over the speeds with 1, 2, "
+            "... jobs. So the total is a birth-death chain with the load {}."
+        )
         work.add(
             step(Sentence(words, loads, load), theorem="Kelly's theorem on quasi-reversible queues")
         )
@@ -216,7 +219,10 @@ class MulticlassStation(Displayable):
 
     @derivable
     def reversibility(self, work: Work) -> Verdict:
-        """Whether the chain of the words is reversible. A failing cycle needs at most three jobs."""
+        """Whether the chain of the words is reversible.
+
+        A failing cycle needs at most three jobs.
+        """
         room = (
             int(self._capacity)
             if self._capacity.is_Integer and self._capacity < _CHECKED
@@ -231,7 +237,10 @@ class MulticlassStation(Displayable):
 
     @derivable
     def quasi_reversibility(self, work: Work) -> Verdict:
-        """Whether each class leaves as a Poisson process. A lost arrival counts as leaving at once."""
+        """Whether each class leaves as a Poisson process.
+
+        A lost arrival counts as leaving at once.
+        """
         reason = Sentence(
             "It is quasi-reversible: in reversed time it is a station of the same kind, in which "
             "the positions of entering and of being served change places."
