@@ -15,7 +15,7 @@ from symq.algebra.roots import coefficients, rationalized
 from symq.algebra.tidy import neat, tidy
 from symq.errors import NoClosedFormError
 
-_MOST_TERMS, _MOST_STEPS = 400, 400
+_MOST_TERMS, _MOST_STEPS, _READABLE = 400, 400, 12
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,9 @@ class Elimination:
 
     def necessary(self) -> Boolean:
         """A condition on the parameters without which there is no positive solution."""
-        return Or(*(self._condition(left) for _, left in self._branches(self.equations, [])))
+        ways = (left for _, left in self._branches(self.equations, []))
+        # Leaving out an equation weakens a way, which keeps the whole necessary.
+        return Or(*(self._condition([x for x in way if len(x) <= _READABLE]) for way in ways))
 
     def roots(self) -> Iterator[Root]:
         """Solutions, each of which has been put back into the equations."""

@@ -1,17 +1,23 @@
 """Balance equations near the first states, where they can refute what general ones cannot."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from itertools import permutations, product
+from operator import le
 
-from sympy import Add, Dummy, Expr, Indexed, Sum, expand
+from sympy import Add, Dummy, Expr, Indexed, Mul, Or, S, Sum, expand
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.facts import Facts
 from symq.algebra.positive_roots import Elimination
 from symq.algebra.substitution import instantiated
+from symq.chains.model import Model
 from symq.chains.rules import RuleSystem, State
+from symq.chains.showing import first_states
 from symq.derivation.equations import Equation
 from symq.errors import NoClosedFormError
+
+_MOST_WAYS = 6
 
 
 def instances(
@@ -35,9 +41,9 @@ def necessary(
     gaps = []
     for record in dict.fromkeys(equations):
         gap = record.equation.lhs - record.equation.rhs
-        weights = {name: weight(name.indices) for name in gap.atoms(Indexed)}
+        weights = {name: weight(name.indices) for name in sorted(gap.atoms(Indexed), key=str)}
         own = min(record.equation.lhs.atoms(Indexed), key=str, default=None)
-        gaps.append(expand(gap.xreplace(weights) / weights.get(own, 1)))
+        gaps.append(expand(facts.settle(gap).xreplace(weights) / weights.get(own, 1)))
     gaps = _shortened(gaps)
     unknowns = sorted({x for gap in gaps for x in gap.atoms(Dummy)}, key=lambda x: x.dummy_index)
     try:
@@ -59,3 +65,51 @@ def _shortened(gaps: list[Expr]) -> list[Expr]:
                 if len(Add.make_args(other)) < len(Add.make_args(gaps[i])):
                     gaps[i], changed = other, True
     return gaps
+
+
+def products_need(
+    condition: Boolean, model: Model, system: RuleSystem, records: Sequence[Equation]
+) -> tuple[bool, Equation | None]:
+    """Whether any product needs the `condition`, and the last equation that was used for that."""
+    open_ways = [model.facts]
+    for states, weight in _patches(system, model.facts):
+        if not (equations := list(instances(records, system, states, model.facts))):
+            continue
+        # Each way that is still open is tried by itself, with its equalities put in.
+        open_ways = [
+            narrower
+            for known in open_ways
+            for narrower in _narrowed(known, necessary(equations, weight, known))
+            if not narrower.decide(condition)
+        ]
+        if not open_ways:
+            return True, equations[-1]
+    return False, None
+
+
+def _narrowed(known: Facts, needed: Boolean | None) -> list[Facts]:
+    if needed is None or len(Or.make_args(needed)) > _MOST_WAYS:
+        return [known]
+    ways = (known.given(way) for way in sorted(Or.make_args(needed), key=str) if way is not S.false)
+    return [way for way in ways if not way.impossible()]
+
+
+def _patches(
+    system: RuleSystem, facts: Facts
+) -> Iterator[tuple[Sequence[State], Callable[[State], Expr]]]:
+    """Strips along the axes and corners, each with a general product in unknowns that suit it."""
+    axes = range(len(system.spans))
+    near, lows = first_states(system, facts, 16 * axes[-1]), [low for _, low, _ in system.spans]
+    unknown = cache(lambda i, k: Dummy(positive=True))
+
+    def by_values(state: State) -> Expr:
+        return Mul(*(unknown(i, k) for i, k in enumerate(state) if k != lows[i]))
+
+    def by_ratios(state: State) -> Expr:
+        return Mul(*(unknown(i, j) for i, k in enumerate(state) for j in range(lows[i], k)))
+
+    for axis in axes if all(low.is_Integer for low in lows) else ():
+        reach = [low + (3 if i == axis else 1) for i, low in enumerate(lows)]
+        yield [x for x in near if all(facts.decide(y) for y in map(le, x, reach))], by_ratios
+    for count in (6, 10):
+        yield near[: count * axes[-1]], by_values

@@ -16,6 +16,7 @@ from symq.chains.groups import partial_families, partial_listed, read_groups
 from symq.chains.measure import Measure
 from symq.chains.model import Model
 from symq.chains.nearby import instances, necessary
+from symq.chains.product_verdict import product_verdict
 from symq.chains.rules import RuleSystem, one
 from symq.chains.showing import first_states
 from symq.chains.solvers import finite
@@ -110,6 +111,7 @@ def _without_candidate(
         else lattices.reversible_weight(model, system)
     )
     if weight is not None:
+        work.add(step(Sentence("A stationary measure is {}.", weight)))
         return holds(work, model, records, weight)
     value, facts = cache(lambda state: Dummy(positive=True)), model.facts
     states = first_states(system, facts, 4 * len(system.spans))
@@ -132,7 +134,7 @@ def _without_candidate(
 def product_form(work: Work, model: Model) -> Verdict:
     if model.rules is not None:
         inner = Work()
-        found = products.product_verdict(inner, model, model.rules)
+        found = product_verdict(inner, model, model.rules)
         if found.condition is not None or not model.is_listable:
             work.include(inner)
             return found

@@ -1,34 +1,30 @@
-"""Product forms of chains on several variables: the verdict, the law and the reversed chain."""
+"""Product forms of chains on several variables: the law and the reversed chain."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import partial
 from itertools import product as pairs
 
-from sympy import Dummy, Eq, Expr, Mul, Or, S, Symbol
+from sympy import Eq, Expr, Mul, Or, S, Symbol
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.cases import cases, piecewise
 from symq.algebra.conditions import all_of, finite_when, sides
-from symq.algebra.facts import Facts
 from symq.algebra.multisums import region_sum
 from symq.algebra.tidy import neat, size
 from symq.chains.balance import families
 from symq.chains.candidates import may_explode
-from symq.chains.measure import Measure
 from symq.chains.model import Model
-from symq.chains.nearby import instances, necessary
-from symq.chains.rules import Move, RuleSystem, State
+from symq.chains.rules import Move, RuleSystem
 from symq.chains.showing import first_states
 from symq.chains.solvers import birth_death
-from symq.chains.solvers.product_form import ProductForm, product_forms
+from symq.chains.solvers.product_form import Factor, ProductForm, product_forms
 from symq.chains.structure import closed_classes, reached
 from symq.derivation.equations import Equation, equal
 from symq.derivation.step import Step, step
-from symq.derivation.verdict import Verdict, verdict
 from symq.derivation.work import Work
 from symq.distributions.base import Distribution
-from symq.distributions.joint import Independent, Weighted
+from symq.distributions.joint import Independent, Marginal, Weighted
 from symq.errors import NoClosedFormError, NotUniqueError, UnstableError
 from symq.notation.display import Sentence, text
 from symq.notation.quantities import PI
@@ -53,11 +49,6 @@ def product_steps(
     work.assume(facts)
     constants = dict(zip(form.names, (factor.constant for factor in form.factors), strict=True))
     work.known |= constants
-    work.abbreviations = {
-        x: value
-        for x, value in constants.items()
-        if size(value) > 6 and value.is_rational_function()
-    }
 
     def steps() -> Iterator[Step]:
         weight = form.weight(model.facts)
@@ -86,82 +77,6 @@ def product_steps(
         )
 
     work.add(steps)
-
-
-def product_verdict(work: Work, model: Model, system: RuleSystem) -> Verdict:
-    try:
-        records = families(system, model, "global")
-    except NoClosedFormError:
-        records = []
-    form = best_product(model, system, records) if records else None
-    enough = S.false if form is None else form.condition
-    witness = None if form is None else Measure(form.weight(model.facts), model.setting)
-    if form is not None and witness is not None:
-        product_steps(work, model, system, records, form)
-        if enough is S.true:
-            return verdict(
-                S.true, witness, Sentence("There is a product form: {}.", witness._lines()[0])
-            )
-    exact, failing = _only_when(enough, model, system, records)
-    if exact and form is None:
-        reason = Sentence(
-            "There is no product form: no product solves the equations of the first states."
-        )
-        work.add(step(reason))
-        return verdict(S.false, failing, reason)
-    if form is None:
-        reason = Sentence("A product form was not found, but neither was it ruled out.")
-        work.add(step(reason))
-        return verdict(None, None, reason)
-    assert witness is not None
-    if exact:
-        words = "There is a product form exactly when {}: {}."
-        work.add(step("For other parameters, no product solves the equations of the first states."))
-        return verdict(enough, witness, Sentence(words, enough, witness._lines()[0]))
-    words = "There is a product form if {}: {}. Otherwise none was found."
-    return verdict(None, witness, Sentence(words, enough, witness._lines()[0]))
-
-
-def _only_when(
-    condition: Boolean, model: Model, system: RuleSystem, records: Sequence[Equation]
-) -> tuple[bool, Equation | None]:
-    """Whether any product needs the `condition`, and the last equation that was used for that."""
-    facts = model.facts
-    ratio = cache(lambda i, k: Dummy(positive=True))
-
-    def value(i: int, k: Expr) -> Expr:
-        # In the ratios of neighbors, the equations keep a low degree.
-        low = system.spans[i][1]
-        return Mul(*(ratio(i, j) for j in range(low, k))) if low.is_Integer else ratio(i, k)
-
-    def weight(state: State) -> Expr:
-        return Mul(*(value(i, k) for i, k in enumerate(state)))
-
-    open_ways = [facts]
-    for states in _patches(system, facts):
-        equations = list(instances(records, system, states, facts))
-        if equations and (needed := necessary(equations, weight, facts)) is not None:
-            ways = (known.given(way) for known in open_ways for way in Or.make_args(needed))
-            open_ways = [x for x in ways if not (x.impossible() or x.decide(condition))]
-            if needed is S.false or not open_ways:
-                return True, equations[-1]
-    return False, None
-
-
-def _patches(system: RuleSystem, facts: Facts) -> Iterator[Sequence[State]]:
-    """Sets of first states: a strip along each axis, and then corners of growing size."""
-    near = first_states(system, facts, 16 * (len(system.spans) - 1))
-    for axis in range(len(system.spans)):
-        yield [
-            state
-            for state in near
-            if all(
-                facts.decide(abs(x - low) <= (3 if i == axis else 1))
-                for i, (x, low) in enumerate(zip(state, near[0], strict=True))
-            )
-        ]
-    for count in (6, 10, 16):
-        yield near[: count * (len(system.spans) - 1)]
 
 
 def stationary_law(work: Work, model: Model, system: RuleSystem) -> Distribution | None:
@@ -193,15 +108,16 @@ def _normalized(work: Work, model: Model, system: RuleSystem, form: ProductForm)
     if not box or model.is_listable:
         return weighted_law(work, model, system, weight)
     facts = model.facts.given(*(finite_when(x.constant, model.facts) for x in form.factors))
-    laws = []
-    for factor in form.factors:
-        x = factor.span[0]
-        inner, setting = Work(), replace(model.setting, variables=(x,), facts=facts)
-        law = birth_death.stationary_law(inner, factor.line(), setting, subject=Symbol(x.name))
-        laws.append(law)
-    joint = Independent(
-        replace(model.setting, facts=facts), laws, all_of((x.condition for x in laws), facts)
-    )
+    setting = replace(model.setting, facts=facts)
+
+    def own_law(factor: Factor, constant: Expr) -> Distribution:
+        x, line = factor.span[0], replace(factor, constant=constant).line()
+        alone = replace(setting, variables=(x,))
+        return birth_death.stationary_law(Work(), line, alone, subject=Symbol(x.name))
+
+    factors = zip(form.factors, form.names, strict=True)
+    marginals = [Marginal(partial(own_law, x), x.constant, name) for x, name in factors]
+    joint = Independent(setting, marginals)
     _check_regular(model, system, weight, joint.condition)
     work.require(joint.condition)
     work.known[PI] = joint._at
@@ -210,7 +126,7 @@ def _normalized(work: Work, model: Model, system: RuleSystem, form: ProductForm)
         if joint.condition is S.true
         else Sentence("Each factor can be normalized if {}, which gives", joint.condition)
     )
-    work.add(lambda: step(words, joint._statement()))
+    work.add(lambda: step(words, joint._statement()[:1], verbatim=True))
     return joint
 
 

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import islice
 from typing import Any, NoReturn
@@ -11,6 +11,7 @@ from sympy import Add, And, Dummy, Eq, Expr, ImmutableMatrix, Mul, Piecewise, S,
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.cases import cases, decided, piecewise
+from symq.algebra.conditions import all_of
 from symq.algebra.lattice import Lattice
 from symq.algebra.multisums import region_sum
 from symq.algebra.products import index_symbol
@@ -121,12 +122,29 @@ class _Projection(Image):
         return [Sentence("The law of {}, with the mean {}.", self._formula, self.mean())]
 
 
-class Independent(JointLaw):
-    """One law for each variable."""
+@dataclass(frozen=True)
+class Marginal:
+    """The law of one variable, as a function of a `load`. A long load is shown by its `name`."""
 
-    def __init__(self, setting: Setting, laws: Sequence[Distribution], condition: Boolean) -> None:
+    law_at: Callable[[Expr], Distribution]
+    load: Expr
+    name: Symbol
+
+    @property
+    def is_long(self) -> bool:
+        return size(self.load) > 3
+
+
+class Independent(JointLaw):
+    """One law for each variable. Its condition is theirs, unless it is given in a better form."""
+
+    def __init__(
+        self, setting: Setting, marginals: Sequence[Marginal], condition: Boolean | None = None
+    ) -> None:
+        self._marginals, self._laws = marginals, [x.law_at(x.load) for x in marginals]
+        if condition is None:
+            condition = all_of((law.condition for law in self._laws), setting.facts)
         super().__init__(setting.unused("X", "Y"), setting, condition)
-        self._laws = laws
 
     def _at(self, *state: Expr) -> Expr:
         return product(law.pmf(k) for law, k in zip(self._laws, state, strict=True))
@@ -160,7 +178,10 @@ class Independent(JointLaw):
         return self._laws[self.variables.index(formula)]
 
     def _statement(self) -> list[Equation]:
-        return equal(PI[self.variables], self._at(*self.variables))
+        each = zip(self._marginals, self._laws, self.variables, strict=True)
+        factors = ((x.law_at(x.name) if x.is_long else law).pmf(n) for x, law, n in each)
+        legend = (link for x in self._marginals if x.is_long for link in equal(x.name, x.load))
+        return [*equal(PI[self.variables], product(factors)), *legend]
 
 
 class Weighted(JointLaw):

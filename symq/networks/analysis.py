@@ -12,7 +12,7 @@ from sympy.logic.boolalg import Boolean
 from symq.algebra.conditions import all_of, positive_when
 from symq.algebra.products import index_symbol
 from symq.algebra.substitution import instantiated
-from symq.algebra.tidy import neat, product, quotient
+from symq.algebra.tidy import neat, product, quotient, shortest
 from symq.chains.solvers import birth_death
 from symq.derivation.equations import Equation, equal
 from symq.derivation.step import Step, step
@@ -166,13 +166,10 @@ class Analysis(ABC):
 
     # Stability.
 
-    def alone(self, work: Work, station: Hashable) -> CountLaw:
-        """A station in isolation, with the load of the open classes."""
-        layout = self.layout
-        load, setting = (
-            layout.load(layout.open, station),
-            replace(layout.setting, variables=(self.n,)),
-        )
+    def alone(self, work: Work, station: Hashable, load: Expr | None = None) -> CountLaw:
+        """A station in isolation, by default with the load of the open classes."""
+        layout, setting = self.layout, replace(self.layout.setting, variables=(self.n,))
+        load = layout.load(layout.open, station) if load is None else load
         try:
             return birth_death.stationary_law(
                 work, layout.nodes[station].line(load, self.n), setting, subject=self.name("N")
@@ -279,7 +276,10 @@ class Analysis(ABC):
             number, rate = work.use(size.mean), work.use(self.network.throughput, station, job)
             if rate == 0:
                 raise ModelError("No job comes here, so there are no times to average.")
-            result = work.known[Mean(subject)] = quotient(number, rate, size._setting.facts)
+            facts = size._setting.facts
+            by_station = Add(*(quotient(x, rate, facts) for x in Add.make_args(number)))
+            result = shortest([quotient(number, rate, facts), by_station])
+            work.known[Mean(subject)] = result
             sides = Mean(subject), Mean(size._subject) / self.name("X", "Y"), result
             work.known[Mean(size._subject)] = number
             work.add(step("By Little's law,", equal(*sides), theorem="Little's law"))

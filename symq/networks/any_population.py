@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 from sympy import Add, Dummy, Expr, S, Sum, factorial
 
@@ -9,8 +10,9 @@ from symq.algebra.cases import cases, decided, piecewise, resolved
 from symq.algebra.inversion import Rational
 from symq.algebra.products import fresh_index
 from symq.algebra.ranges import kept_as_sums, unbranched
+from symq.algebra.ring import cancelled
 from symq.algebra.substitution import instantiated
-from symq.algebra.tidy import quotient
+from symq.algebra.tidy import neat, quotient
 from symq.derivation.equations import equal
 from symq.derivation.step import step
 from symq.derivation.work import Alias, Work
@@ -34,21 +36,31 @@ class AnyPopulation(Closed):
     def _load(self, name: Hashable) -> Expr:
         return self.layout.load(self.layout.closed, name)
 
+    @cached_property
+    def _unit(self) -> Expr:
+        """A factor of all loads, which leaves numbers. Its powers cancel from every measure."""
+        first, *others = (x for x in map(self._load, self.layout.nodes) if x != 0)
+        return first if all(cancelled(x / first).is_number for x in others) else S.One
+
+    def _scaled(self, name: Hashable) -> Expr:
+        return self._load(name) if self._unit == 1 else cancelled(self._load(name) / self._unit)
+
     def _constant(self, names: Sequence[Hashable], jobs: Expr) -> Expr:
+        """That of some stations, with the scaled loads."""
         layout, w = self.layout, Dummy(positive=True)
         facts, nodes = layout.facts, [layout.nodes[name] for name in names if self._load(name) != 0]
         fractions = [x for x in nodes if not x.has_own_speed and x.servers.is_Integer]
         whole = 1 / w
         for node in fractions:
-            x, c = self._load(node.name) / w, node.servers
+            x, c = self._scaled(node.name) / w, node.servers
             whole *= Add(
                 *(x**k / factorial(k) for k in range(c)), x**c / (factorial(c) * (1 - x / c))
             )
         rational = Rational.of(whole, w, facts)
         assert rational is not None
-        thinking = Add(*(self._load(x.name) for x in nodes if x.is_delay))
+        thinking = Add(*(self._scaled(x.name) for x in nodes if x.is_delay))
         factors = [
-            x.factor(self._load(x.name), self.n, facts)
+            x.factor(self._scaled(x.name), self.n, facts)
             for x in nodes
             if x not in fractions and not x.is_delay
         ]
@@ -56,7 +68,8 @@ class AnyPopulation(Closed):
         value = rational.sequence(self.n) if fractions or not factors else factors.pop()
         for factor in factors:
             value = self._convolved(value, factor, jobs)
-        return decided(instantiated(value, {self.n: jobs}), facts)
+        found = decided(instantiated(value, {self.n: jobs}), facts)
+        return neat(found, facts) if self._unit != 1 else found
 
     def _convolved(self, first: Expr, second: Expr, jobs: Expr) -> Expr:
         n = self.n
@@ -68,12 +81,12 @@ class AnyPopulation(Closed):
         )
 
     def constant(self) -> Expr:
-        return self._constant(list(self.layout.nodes), self.jobs)
+        return self._unit**self.jobs * self._constant(list(self.layout.nodes), self.jobs)
 
     def _flow(self, circuit: int) -> Expr:
         return quotient(
             self._constant(list(self.layout.nodes), self.jobs - 1),
-            self.constant(),
+            self._unit * self._constant(list(self.layout.nodes), self.jobs),
             self.layout.facts,
         )
 
@@ -83,7 +96,9 @@ class AnyPopulation(Closed):
             return super().size(work, station, job, at)
         if layout.load(layout.closed, station, job) != self._load(station):
             raise NoClosedFormError("With class switching, the population must be a number.")
-        total, node, load = self.normalized(work), layout.nodes[station], self._load(station)
+        self.normalized(work)
+        node, load = layout.nodes[station], self._scaled(station)
+        total = self._constant(list(layout.nodes), jobs)
         others = self._constant([name for name in layout.nodes if name != station], jobs - n)
         weight = node.factor(load, n, layout.facts) * others
         profiles = cases(

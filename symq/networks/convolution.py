@@ -13,7 +13,7 @@ from flint import fmpq, fmpq_mpoly_ctx
 from sympy import Add, Expr, Mul, Rational, S
 
 from symq.algebra.facts import Facts
-from symq.algebra.tidy import READABLE_TERMS, tidy
+from symq.algebra.tidy import READABLE_TERMS, neat, tidy
 from symq.distributions.weights import Weights
 from symq.errors import TooLargeError
 from symq.networks.layout import Layout
@@ -90,7 +90,9 @@ class Convolution:
         if not self.generators:
             return _rational(top / bottom)
         value = self.expr(top) / self.expr(bottom)
-        return value if len(bottom) > READABLE_TERMS else tidy(value, self.layout.facts)
+        return (
+            value if max(len(top), len(bottom)) > READABLE_TERMS else neat(value, self.layout.facts)
+        )
 
     @cached_property
     def unit(self) -> Array:

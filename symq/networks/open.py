@@ -2,9 +2,10 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from sympy import Add, And, Expr, Mul, S
+from sympy import Add, And, Expr, Mul, S, Symbol
 
 from symq.algebra.tidy import neat, product
 from symq.derivation.equations import equal
@@ -12,7 +13,7 @@ from symq.derivation.step import step
 from symq.derivation.work import Work
 from symq.distributions.base import Distribution
 from symq.distributions.formulas import CountFormula, Part, Parts, TimeFormula
-from symq.distributions.joint import Independent
+from symq.distributions.joint import Independent, Marginal
 from symq.networks.analysis import Analysis
 from symq.notation.display import Sentence
 from symq.notation.quantities import PI, Mean
@@ -35,11 +36,22 @@ class Open(Analysis):
 
     def joint(self, work: Work) -> Distribution:
         self._theorem(work)
-        laws = [self.alone(Work(), name) for name in self.layout.nodes]
-        law = Independent(self.setting, laws, self.condition(work))
-        work.known[PI] = law._at
-        work.add(lambda: [step("That is", law._statement()), *self.partial_balance()])
+        layout, marginals = self.layout, []
+        for k, (name, node) in enumerate(layout.nodes.items(), 1):
+            servers = node.servers if node.servers.is_finite else S.One
+            load = neat(layout.load(layout.open, name) / servers, layout.facts)
+            stem = "a" if node.is_delay or node.has_own_speed else "rho"
+            symbol = Symbol(self.name(f"{stem}{k}", f"load{k}").name, positive=True)
+            marginals.append(Marginal(partial(self._at_load, name, servers), load, symbol))
+        law = Independent(self.setting, marginals, self.condition(work))
+        work.known |= {PI: law._at} | {x.name: x.load for x in marginals}
+        work.add(
+            lambda: [step("That is", law._statement(), verbatim=True), *self.partial_balance()]
+        )
         return law
+
+    def _at_load(self, station: Hashable, servers: Expr, load: Expr) -> Distribution:
+        return self.alone(Work(), station, load * servers)
 
     def size(self, work: Work, station: Hashable, job: Hashable, at: str) -> Distribution:
         layout = self.layout

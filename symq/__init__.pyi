@@ -1,0 +1,106 @@
+# The public names. Each is imported when it is first used.
+
+from .chains.chain import CTMC, DTMC
+from .chains.events import Transitions
+from .chains.rules import Rule
+from .chains.semigroups import check_semigroup
+from .derivation.derivation import Derivation, derive
+from .derivation.equations import Equations
+from .derivation.verdict import Verdict
+from .distributions.base import Distribution
+from .distributions.general import General
+from .distributions.named_counts import Binomial, Discrete, Geometric, NegativeBinomial, Poisson
+from .distributions.named_times import Deterministic, Erlang, Exponential, Gamma, Uniform
+from .distributions.phases import Coxian, DiscretePhaseType, Hypoexponential, PhaseType
+from .distributions.races import first_to_ring, maximum, minimum, order_statistic
+from .distributions.sources import from_lst, from_pdf, from_pgf, from_stats
+from .distributions.sums import (
+    Hyperexponential,
+    arrivals_during,
+    mixture,
+    random_sum,
+    residual_life,
+)
+from .errors import (
+    ModelError,
+    NoClosedFormError,
+    NoSolutionError,
+    NotUniqueError,
+    ParseError,
+    SymqError,
+    TooLargeError,
+    UnstableError,
+)
+from .networks.loss import LossNetwork
+from .networks.network import Network
+from .networks.station import Station
+from .networks.words import MulticlassStation
+from .notation.display import init_printing, latex
+from .notation.reader import parse
+from .notation.values import evaluate, subs
+from .queues.erlang import erlang_b, erlang_c, erlang_identities, halfin_whitt
+from .queues.queue import Queue
+
+__version__: str
+__all__ = [
+    "CTMC",
+    "DTMC",
+    "Binomial",
+    "Coxian",
+    "Derivation",
+    "Deterministic",
+    "Discrete",
+    "DiscretePhaseType",
+    "Distribution",
+    "Equations",
+    "Erlang",
+    "Exponential",
+    "Gamma",
+    "General",
+    "Geometric",
+    "Hyperexponential",
+    "Hypoexponential",
+    "LossNetwork",
+    "ModelError",
+    "MulticlassStation",
+    "NegativeBinomial",
+    "Network",
+    "NoClosedFormError",
+    "NoSolutionError",
+    "NotUniqueError",
+    "ParseError",
+    "PhaseType",
+    "Poisson",
+    "Queue",
+    "Rule",
+    "Station",
+    "SymqError",
+    "TooLargeError",
+    "Transitions",
+    "Uniform",
+    "UnstableError",
+    "Verdict",
+    "arrivals_during",
+    "check_semigroup",
+    "derive",
+    "erlang_b",
+    "erlang_c",
+    "erlang_identities",
+    "evaluate",
+    "first_to_ring",
+    "from_lst",
+    "from_pdf",
+    "from_pgf",
+    "from_stats",
+    "halfin_whitt",
+    "init_printing",
+    "latex",
+    "maximum",
+    "minimum",
+    "mixture",
+    "order_statistic",
+    "parse",
+    "random_sum",
+    "residual_life",
+    "subs",
+]
