@@ -31,6 +31,9 @@ from .errors import (
     TooLargeError,
     UnstableError,
 )
+from .exercises.check import Exercise, check
+from .exercises.feedback import Feedback
+from .exercises.steps import check_steps
 from .networks.loss import LossNetwork
 from .networks.network import Network
 from .networks.station import Station
@@ -54,7 +57,9 @@ __all__ = [
     "Distribution",
     "Equations",
     "Erlang",
+    "Exercise",
     "Exponential",
+    "Feedback",
     "Gamma",
     "General",
     "Geometric",
@@ -81,7 +86,9 @@ __all__ = [
     "UnstableError",
     "Verdict",
     "arrivals_during",
+    "check",
     "check_semigroup",
+    "check_steps",
     "derive",
     "erlang_b",
     "erlang_c",

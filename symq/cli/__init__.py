@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 
 from symq import __version__
-from symq.cli import derive
+from symq.cli import check, derive
 from symq.errors import SymqError
 
 
@@ -19,11 +19,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         prog="symq", description="Derive results for Markov chains and queues, with the working."
     )
     parser.add_argument("--version", action="version", version=f"symq {__version__}")
-    derive.add_to(parser.add_subparsers(title="commands", required=True, metavar="COMMAND"))
-    options = parser.parse_args(arguments)
+    commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
+    derive.add_to(commands)
+    check.add_to(commands)
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    if words[:1] == ["check"] and len(words) > 3 and not words[1].startswith("-"):
+        words[3] = " " * words[3].startswith("-") + words[3]  # an answer is never an option
+    options = parser.parse_args(words)
     try:
-        print(options.run(options))
+        return int(options.run(options))
     except SymqError as error:
         print(f"symq: {error}", file=sys.stderr)
         return 1
-    return 0

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from textwrap import indent
 from typing import Any
 
@@ -11,10 +11,11 @@ from sympy.logic.boolalg import Boolean
 
 from symq.algebra.abbreviation import abbreviator
 from symq.algebra.conditions import all_of, unconditional
+from symq.algebra.facts import Facts
 from symq.derivation.step import Scope, Step
 from symq.derivation.verdict import Verdict
 from symq.derivation.verification import verify
-from symq.derivation.work import Alias, Derived, Note, Work, recorded
+from symq.derivation.work import Alias, Derived, Note, Origin, Work, recorded
 from symq.errors import NoClosedFormError
 from symq.notation.display import Displayable, Rewrite, Sentence, joined, unchanged
 from symq.notation.layout import Row, aligned_rows
@@ -36,6 +37,9 @@ class Derivation(Displayable):
     condition: Boolean
     definitions: Mapping[Symbol, Expr]
     steps: tuple[Step, ...]
+    # For checking answers: what the model takes for granted, and the call that was derived.
+    _facts: Facts = field(default_factory=Facts)
+    _call: Origin | None = None
 
     def verify(self) -> Verdict:
         """Recheck every equation, and say which steps rest on a cited theorem."""
@@ -93,11 +97,11 @@ def derive(method: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Derivati
         with suppress(NoClosedFormError):  # a derivation ends in its result
             steps.append(Step(Sentence("Hence {}.", joined(result._lines(), "; "))))
     condition = all_of(work.conditions, unconditional(work.facts))
+    plain = not any(callable(x) and not isinstance(x, Basic) for x in (*args, *kwargs.values()))
+    owner = getattr(method, "__self__", None)
+    call = Origin(owner, method if owner is None else method.__name__, args, kwargs)
     return Derivation(
-        result,
-        condition,
-        {**work.synonyms, **work.abbreviations, **work.defined},
-        tuple(steps),
+        result, condition, work.definitions(), tuple(steps), work.facts, call if plain else None
     )
 
 

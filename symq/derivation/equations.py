@@ -9,6 +9,7 @@ from sympy import Basic, Eq, S
 from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
+from symq.algebra.facts import Facts
 from symq.derivation.work import Work, derivable
 from symq.notation.display import Displayable, Range, Rewrite, Sentence, unchanged
 from symq.notation.layout import Row, aligned_rows
@@ -51,10 +52,12 @@ class Equations(Displayable, Sequence[Equation]):
         unknowns: Iterable[Basic],
         solver: Callable[..., Any],
         *arguments: Any,
+        facts: Facts | None = None,
     ) -> None:
         self._records = tuple(records)
         self._unknowns = tuple(unknowns)
         self._solver, self._arguments = solver, arguments
+        self._facts = facts or Facts()  # what the model takes for granted
 
     @property
     def unknowns(self) -> tuple[Basic, ...]:

@@ -87,6 +87,9 @@ class Work:
         self.abbreviations = other.abbreviations or self.abbreviations
         self.synonyms = other.synonyms or self.synonyms
 
+    def definitions(self) -> dict[Symbol, Expr]:
+        return {**self.synonyms, **self.abbreviations, **self.defined}
+
     def aliases(self) -> list[Alias]:
         return list(dict.fromkeys(x for _, x in self.entries if isinstance(x, Alias)))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from decimal import Decimal
-from math import comb
+from math import comb, prod
 
 import sympy
 from sympy import Add, Basic, Expr, ImmutableMatrix, Mul, Rational, S, Tuple
@@ -10,6 +10,7 @@ from sympy import Add, Basic, Expr, ImmutableMatrix, Mul, Rational, S, Tuple
 MOST_DIGITS = 4000
 LARGEST_ARGUMENT = 1000  # of an exponent, a factorial, a binomial coefficient and the like
 MOST_EXPANDED_TERMS = 1_000_000
+_MOST_BITS = 200_000
 
 
 class Refused(ValueError):
@@ -56,6 +57,44 @@ def _expanded_terms(expr: Expr) -> int:
     if expr.is_Add or expr.is_Mul:
         return int((Add if expr.is_Add else Mul)(*map(_expanded_terms, expr.args)))
     return 1
+
+
+def expanded_size(expr: Basic) -> int:
+    """A bound on the terms of a numerator or denominator, if all of `expr` is multiplied out."""
+
+    def sizes(node: Basic) -> tuple[int, int]:
+        parts = [sizes(x) for x in node.args]
+        if node.is_Pow and node.exp.is_Rational:
+            k = min(abs(node.exp.p), 10**4)
+            pair = [min(comb(x + k - 1, min(k, x - 1, 40)), 10**12) for x in parts[0]]
+            return (pair[0], pair[1]) if node.exp > 0 else (pair[1], pair[0])
+        if node.is_Add or node.is_Mul:
+            bottom = prod(below for _, below in parts)
+            top = (
+                sum(a * bottom // b for a, b in parts) if node.is_Add else prod(a for a, _ in parts)
+            )
+            return min(top, 10**12), min(bottom, 10**12)
+        return max((max(pair) for pair in parts), default=1), 1
+
+    return max(sizes(expr))
+
+
+def refuse_costly(args: tuple[Basic, ...], *, arithmetic: bool) -> None:
+    """The limits that hold for every operation."""
+    parts = [x for x in args if isinstance(x, Basic)]
+    numbers = (x for part in parts for x in part.atoms(Rational))
+    if sum((abs(x.p) * x.q).bit_length() for x in numbers) > _MOST_BITS:
+        raise Refused(
+            f"The numbers here have more than {_MOST_BITS * 3 // 10:,} digits, the limit."
+        )
+    ranges = (
+        x
+        for part in parts
+        for x in part.atoms(sympy.Sum, sympy.Product, sympy.Integral, sympy.hyper)
+    )
+    # SymPy would work out the digits of such a number at once, however long that takes.
+    if not arithmetic and any(not x.free_symbols for x in ranges):
+        raise Refused("A sum or integral of numbers alone cannot stand here. Put in its value.")
 
 
 def _bounded(function: Callable[..., Basic]) -> Callable[..., Basic]:

@@ -6,11 +6,29 @@ from contextlib import contextmanager
 from math import prod
 from typing import NoReturn
 
-from sympy import Add, And, Basic, Eq, Expr, Ge, Gt, Le, Lt, Mul, Ne, Not, Or, S, Tuple
+from sympy import (
+    Add,
+    And,
+    Basic,
+    Eq,
+    Expr,
+    Ge,
+    Gt,
+    Le,
+    Lt,
+    Mul,
+    Ne,
+    Not,
+    Or,
+    Product,
+    S,
+    Sum,
+    Tuple,
+)
 from sympy.logic.boolalg import Boolean
 
 from symq.errors import ParseError
-from symq.notation.functions import FUNCTIONS, Refused, matrix, power
+from symq.notation.functions import FUNCTIONS, Refused, matrix, power, refuse_costly
 from symq.notation.tokens import Token, tokenize
 
 DEEPEST = 50
@@ -72,6 +90,10 @@ class Grammar(ABC):
     def build(self, token: Token, function: Callable[..., Basic], *args: Basic) -> Basic:
         """Apply a constructor, and report what it objects to at `token`."""
         try:
+            refuse_costly(
+                args,
+                arithmetic=function in _ARITHMETIC or (function is power and args[1].is_Integer),
+            )
             result = function(*args)
         except Refused as refusal:
             self.fail(str(refusal), token)
@@ -287,7 +309,17 @@ def _is_condition(value: Basic) -> bool:
 
 
 def _product(*factors: Basic) -> Basic:
+    if len(lists := [x for x in factors if isinstance(x, Tuple)]) == 1:
+        others = [x for x in factors if x is not lists[0]]
+        return Tuple(*(_product(item, *others) for item in lists[0]))
     if not all(isinstance(factor, Expr) for factor in factors):
         raise Refused("A list or a condition cannot be multiplied.")
     tables = [factor for factor in factors if factor.is_Matrix]
     return prod(tables, start=Mul(*(factor for factor in factors if not factor.is_Matrix)))
+
+
+def quotient(top: Expr, bottom: Expr) -> Expr:
+    return top / bottom
+
+
+_ARITHMETIC = (Add, _product, quotient, matrix, Sum, Product)

@@ -30,7 +30,7 @@ from sympy.core.function import UndefinedFunction
 from symq.algebra.products import index_symbol
 from symq.errors import ModelError, ParseError
 from symq.notation.functions import FUNCTIONS, STRUCTURAL, matrix, number, power
-from symq.notation.grammar import BRACKETS, Grammar
+from symq.notation.grammar import BRACKETS, Grammar, quotient
 from symq.notation.names import GREEK, canonical, default_symbol, moment_symbol, split_name
 from symq.notation.quantities import PI, Chance, Mean, Variance
 from symq.notation.tokens import Token
@@ -58,7 +58,7 @@ def parse(text: str, symbols: Iterable[Any] | Mapping[str, Any] | None = None) -
         raise ModelError(f"parse reads text, not {type(text).__name__}.")
     if len(text) > LONGEST:
         raise ParseError(f"The text is past the limit of {LONGEST:,} characters.", text, LONGEST)
-    reader = _Reader(text, _by_name(symbols))
+    reader = Reader(text, _by_name(symbols))
     try:
         result = reader.expression()
     except RecursionError:
@@ -84,7 +84,7 @@ def _by_name(symbols: Iterable[Any] | Mapping[str, Any] | None) -> dict[str, Any
     return {canonical(name): meaning for name, meaning in named}
 
 
-class _Reader(Grammar):
+class Reader(Grammar):
     def __init__(self, text: str, known: dict[str, Any]) -> None:
         super().__init__(text)
         self.known = known
@@ -116,14 +116,14 @@ class _Reader(Grammar):
             case "∞":
                 return S.Infinity
             case r"\frac":
-                return self.build(token, lambda a, b: a / b, self.argument(), self.argument())
+                return self.build(token, quotient, self.argument(), self.argument())
             case r"\binom":
                 return self.build(token, FUNCTIONS["binomial"], self.argument(), self.argument())
             case "√":
                 degree = self.scalar(self.group(), token) if self.at("[") else S(2)
                 plain = not self.is_latex and self.token.kind in ("number", "word")
                 radicand = self.scalar(self.atom(), token) if plain else self.argument()
-                return self.build(token, lambda: power(radicand, 1 / degree))
+                return self.build(token, lambda x, k: power(x, 1 / k), radicand, degree)
             case "|" | "⌊" | "⌈":
                 closer, function = {"|": ("|", Abs), "⌊": ("⌋", floor), "⌈": ("⌉", ceiling)}[
                     token.text

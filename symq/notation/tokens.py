@@ -45,6 +45,8 @@ _SIGNS = _synonyms(
         "⌋": r"\rfloor",
         "⌈": r"\lceil",
         "⌉": r"\rceil",
+        "≈": r"\approx",
+        "…": r"\dots \ldots \cdots ⋯",
         "'": "′",
         "%": r"\%",
         "∞": r"\infty",
@@ -59,8 +61,9 @@ _SIGNS = _synonyms(
 )
 _SKIPPED = re.compile(
     r"(?:[\s~$\u200b\ufeff]|(?<=\\\\)\[[\d.]+(?:ex|em|pt)\]|\\[,;:! \[\]()]|\\(?:left|right)\."
-    r"|\\(?:left|right|[bB]igg?[lr]?|q?quad|displaystyle|textstyle|limits)(?![a-zA-Z]))+"
+    r"|\\(?:left|right|[bB]igg?[lr]?|q?quad|displaystyle|textstyle|limits|boxed|nonumber)(?![a-zA-Z]))+"
 )
+_FULL_STOP = re.compile(rf"\.(?:{_SKIPPED.pattern}+)?\Z")
 _NUMBER = re.compile(r"(?:[0-9]+(?:\.[0-9]+)?|\.[0-9]+)(?:[eE][-+]?[0-9]+(?![\w.]))?")
 _WORD = re.compile(r"[A-Za-zÀ-ÖØ-öø-ɏ]+[0-9]*")
 _BRACED = re.compile(r"\\(begin|end|text|textrm|mathrm|mathit|mathbb|operatorname)\s*\{([^{}]*)\}")
@@ -76,7 +79,7 @@ def tokenize(text: str) -> list[Token]:
     while True:
         gap = _SKIPPED.match(text, position)
         position = gap.end() if gap else position
-        if position == len(text) or text[position:].rstrip(" $\n") == ".":
+        if position == len(text) or _FULL_STOP.match(text, position):
             return [*tokens, Token("end", "", position)]
         length, found = _next(text, position)
         spaced = bool(gap) and not gap[0].startswith(r"\left")  # type: ignore[index]
@@ -89,6 +92,8 @@ def _next(text: str, start: int) -> tuple[int, list[tuple[str, str]]]:
     character = text[start]
     if match := _NUMBER.match(text, start):
         return len(match[0]), [("number", match[0])]
+    if text.startswith("...", start):
+        return 3, [("sign", "…")]
     if match := _WORD.match(text, start):
         return len(match[0]), [("sign" if match[0] in _KEYWORDS else "word", match[0])]
     if match := _BRACED.match(text, start):

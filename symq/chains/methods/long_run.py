@@ -53,7 +53,7 @@ class LongRun(ChainBase):
             records = partial.equations(self._model, groups, within)
             solver, arguments = self._partial_solution, (groups, within)
         work.add(step(_INTRODUCTIONS[kind], records, verbatim=True, out_of=len(records)))
-        return Equations(records, unknowns, solver, *arguments)
+        return Equations(records, unknowns, solver, *arguments, facts=self._model.facts)
 
     @derivable
     def _partial_solution(self, work: Work, groups: Any, within: Any) -> Distribution:

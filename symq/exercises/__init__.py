@@ -1,0 +1,1 @@
+"""Checking answers and working, and saying what is wrong."""
