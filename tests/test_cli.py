@@ -57,3 +57,19 @@ def test_version(capsys):
     with pytest.raises(SystemExit):
         main(["--version"])
     assert __version__ in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("words", "status", "reply"),
+    [
+        (["M/M/1", "system_size.mean", "rho/(1-rho)"], 0, "Correct"),
+        (["M/M/1", "system_size.mean", "-lam/(lam-mu)"], 0, "Correct"),
+        (["M/M/1", "waiting_time.mean", "1/(mu-lam)"], 1, "sojourn time"),
+        (["M/M/1", "system_size.mean", "rho/"], 1, "Invalid"),
+        (["M/M/2", "delay_probability", "33%", "--set", "lam=1", "mu=1"], 0, "Correct"),
+        (["M/M/1", "system_size.mean", "lam/(mu-lam)", "--set", "lam=1", "mu=3"], 0, "Correct"),
+    ],
+)
+def test_check_succeeds_only_for_a_correct_answer(capsys, words, status, reply):
+    assert main(["check", *words]) == status
+    assert reply in capsys.readouterr().out

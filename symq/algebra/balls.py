@@ -145,6 +145,8 @@ def _log(x: Value) -> Value:
 def _harmonic(n: Value, order: Value = None) -> Value:
     if order is None or order == 1:
         return _moderate(n + 1).digamma() - acb(1).digamma()
+    if not 1 < real(order) < 100:
+        raise Unknown
     return _moderate(order).zeta() - _moderate(order).zeta(_moderate(n + 1))
 
 

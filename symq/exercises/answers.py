@@ -216,7 +216,7 @@ def _from_object(given: Any, task: Task) -> Answer:
         return name if x > 0 else -name
 
     def read(x: Any) -> tuple[Basic, Basic]:
-        x = x.tolist() if hasattr(x, "tolist") else x
+        x = x.tolist() if hasattr(x, "tolist") and getattr(x, "shape", None) else x
         if isinstance(x, list | tuple | Tuple):
             pairs = [read(item) for item in x]
             return Tuple(*(a for a, _ in pairs)), Tuple(*(b for _, b in pairs))

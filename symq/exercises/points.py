@@ -21,6 +21,7 @@ from sympy import (
     Ne,
     Product,
     Rational,
+    S,
     Sum,
     Symbol,
     binomial,
@@ -41,6 +42,7 @@ from symq.notation.names import moment_symbol, split_moment, split_name
 _STYLES = ("plain",) * 3 + ("small",) * 5 + ("least",) * 3 + ("wide",) * 6 + ("large",) * 3
 _USUALLY_BELOW_ONE = ("p", "q", "rho", "z")
 _MOST_REGIONS = 30
+_INFINITE = (S.Infinity, S.NegativeInfinity)
 
 
 @dataclass(frozen=True)
@@ -62,14 +64,14 @@ def borders(formulas: Iterable[Basic]) -> list[Border]:
             else:
                 found.append(Border(border.gap.xreplace(ends), ()))
         found += [Border(high - low, ()) for _, low, high in ranges if low.is_Integer and low > 3]
-    usable = (x for x in dict.fromkeys(found) if x.gap.free_symbols and not x.gap.is_infinite)
+    usable = (x for x in dict.fromkeys(found) if x.gap.free_symbols)
     return sorted(usable, key=lambda x: (default_sort_key(x.gap), x.needed))
 
 
 def _borders_of(formula: Basic) -> Iterator[Border]:
     for node in formula.atoms(Relational, KroneckerDelta):
         tie = isinstance(node, Eq | Ne | KroneckerDelta)
-        if not any(side.is_infinite for side in node.args):
+        if not any(side in _INFINITE for side in node.args):
             yield Border(node.args[0] - node.args[1], (0,) if tie else (-1, 1))
     for node in formula.atoms(Min, Max):
         yield from (Border(a - b) for a, b in combinations(node.args, 2))

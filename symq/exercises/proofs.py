@@ -2,9 +2,10 @@
 
 from contextlib import suppress
 
-from sympy import Basic, Eq, Expr, Function, Pow, Product, Rational, Sum, exp
+from sympy import Basic, Eq, Expr, Function, Pow, Product, Rational, Sum, exp, gamma
 from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
+from sympy.functions.combinatorial.factorials import CombinatorialFunction
 
 from symq.algebra.cases import BRANCHING, cases, resolved
 from symq.algebra.facts import Facts
@@ -14,7 +15,7 @@ from symq.algebra.ring import Ring, as_quotient
 from symq.algebra.tidy import size
 from symq.errors import SymqError
 from symq.exercises.task import Task, is_condition
-from symq.notation.functions import expanded_size
+from symq.notation.limits import expanded_size
 
 _MOST_INK, _MOST_TERMS, _MOST_BRANCHES, _LARGEST_INDEX = 1500, 200_000, 8, 64
 
@@ -29,6 +30,7 @@ def is_tame(formula: Basic) -> bool:
         size(formula) <= _MOST_INK
         and all(max(abs(x.p), x.q) <= _LARGEST_INDEX for x in numbers)
         and all(x.exp.is_Rational and abs(x.exp) <= 2 for part in inner for x in part.atoms(Pow))
+        and not any(part.has(CombinatorialFunction, gamma) for part in inner)
         and sum(len(x.args) - 1 or 1 for x in formula.atoms(*BRANCHING)) <= _MOST_BRANCHES
         and len(formula.atoms(Relational)) <= _MOST_BRANCHES
         and expanded_size(formula) <= _MOST_TERMS

@@ -1,21 +1,36 @@
 """The reader of what students type: names in front, ranges behind, several lines, decimals."""
 
 import itertools
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from decimal import Decimal
 from difflib import get_close_matches
 from typing import Any
 
-from sympy import And, Basic, Dummy, Eq, Expr, Indexed, IndexedBase, Or, S, Symbol, Tuple
+from sympy import (
+    And,
+    Basic,
+    Derivative,
+    Dummy,
+    Eq,
+    Expr,
+    Indexed,
+    IndexedBase,
+    Le,
+    Or,
+    S,
+    Symbol,
+    Tuple,
+)
 from sympy.core.symbol import Str
 
 from symq.errors import ParseError
 from symq.exercises.task import is_condition
 from symq.notation.functions import FUNCTIONS, number
 from symq.notation.grammar import BRACKETS, RELATIONS
-from symq.notation.names import GREEK, canonical, split_name
+from symq.notation.limits import inert
+from symq.notation.names import GREEK, READY_MADE, canonical, split_name
 from symq.notation.reader import Reader
 from symq.notation.tokens import Token
 
@@ -23,6 +38,8 @@ LONGEST_ANSWER = 10_000
 # SymPy works on these as soon as they are written down, without a bound.
 _REFUSED = ("CRootOf", "re", "im", "atan2", "DiracDelta", "RootSum")
 _LAYOUTS = ("align", "align*", "aligned", "equation", "equation*", "gather", "gather*", "split")
+_FORKS = ("<", ">", "<=", ">=", "!=", "|", "min", "max", "abs", "eq", "ne", "heaviside", "sign")
+_MOST_FORKS = _MOST_SYMBOLS = 100
 _DEFINING = ("where", "with")
 
 
@@ -57,9 +74,13 @@ class AnswerReader(Reader):
             raise ParseError(words, text, LONGEST_ANSWER)
         super().__init__(text, dict(known))
         self.states, self.rounded, self.open_minded = states, rounded, open_minded
+        self.symbols: set[Basic] = set()
         self.decimals: dict[Symbol, Decimal] = {}
         self.definitions: dict[Symbol, Expr] = {}
         self.tokens = list(self._punctuated(lines))
+        forks = [x for x in self.tokens if x.text.lower() in (*_FORKS, *"=" * (not lines))]
+        if len(forks) > _MOST_FORKS:
+            self.fail(f"An answer has up to {_MOST_FORKS} comparisons, the limit.", forks[-1])
         self.defined = {
             canonical(name.text)
             for name, sign in zip(self.tokens, self.tokens[1:], strict=False)
@@ -101,6 +122,9 @@ class AnswerReader(Reader):
         if self.token.kind != "end":
             hint = r" Write a sum with \sum." if self.at("…") else ""
             self.fail(f'Unexpected "{self.token.text}".{hint}')
+
+    def build(self, token: Token, function: Callable[..., Basic], *args: Basic) -> Basic:
+        return inert(super().build(token, function, *args))
 
     # Statements
 
@@ -145,7 +169,7 @@ class AnswerReader(Reader):
 
     def _range(self) -> Basic:
         token, bracketed = self.token, _starts_range(self.tokens, self.index, False)
-        self.index += bracketed
+        self.index = start = self.index + bracketed
         if self.peek().text == "=":
             name, _ = self.atom(), self.advance()
             values: list[Basic | None] = []
@@ -154,6 +178,18 @@ class AnswerReader(Reader):
             found = self.build(token, _among, name, *values)
         elif not is_condition(found := self.expression()):
             self.fail("Expected a range here, such as n >= 1.", token)
+        if found is S.true:  # as n >= 0 is, by its nature; but it still says where to start
+            names = (
+                self.known.get(x.text, READY_MADE.get(x.text))
+                for x in self.tokens[start : self.index]
+            )
+            found = And(
+                *(
+                    Le(0, x, evaluate=False)
+                    for x in names
+                    if isinstance(x, Symbol) and x.is_nonnegative
+                )
+            )
         if bracketed:
             self.expect(")")
         return found
@@ -212,7 +248,12 @@ class AnswerReader(Reader):
         if token.text in _REFUSED or (token.text == "∑" and self.peek(4).text == ":"):
             self.fail(f"{token.text} is not read like this in an answer.")
         if token.kind in ("word", "name", "upright"):
-            return self._word(token)
+            if (value := self._word(token)).has(Derivative):
+                self.fail("A derivative is not read in an answer. Work it out.", token)
+            self.symbols |= {value} if value.is_Symbol else set()
+            if len(self.symbols) > _MOST_SYMBOLS:
+                self.fail(f"An answer has up to {_MOST_SYMBOLS} symbols, the limit.", token)
+            return value
         return super().atom()
 
     def _word(self, token: Token) -> Basic:

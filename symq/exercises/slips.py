@@ -70,8 +70,8 @@ class _Search:
 
     def found(self) -> list[Sentence]:
         of_values = self._of_condition() if is_condition(self.expected) else self._of_value()
-        telling = [*self._of_convention(), *self._of_neighbor(), *of_values]
-        return (telling or list(self._of_symbols())) + list(self._of_presence())
+        tests = self._of_convention(), self._of_neighbor(), of_values, self._of_symbols()
+        return [hint for test in (*tests, self._of_presence()) for hint in test]
 
     def _of_condition(self) -> Iterator[Sentence]:
         if self.mapped(lambda x: not x) or self.answer == getattr(self.expected, "reversed", None):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sympy import Add, Basic, Expr, S, Symbol, Tuple
+from sympy import Add, Basic, Eq, Expr, S, Symbol, Tuple
 from sympy.core.relational import Relational
 
 from symq.errors import ModelError, ParseError
@@ -129,7 +129,7 @@ def _follows(line: Line, before: Line | None, task: Task) -> Feedback:
         members, signs = [before.members[-1], *members], ["=", *signs]
     elif signs:
         head = Line(members[:2], signs[:1], False)
-        replies.append(correct(proved=True) if before is None else _implied(head, before, task))
+        replies.append(_premise(head, task) if before is None else _implied(head, before, task))
         members, signs = members[1:], signs[1:]
     for left, sign, right in zip(members, signs, members[1:], strict=False):
         link = Line([left, right], [sign], False)
@@ -152,6 +152,14 @@ def _equal(answer: Answer, expected: Expr, task: Task) -> Feedback:
 
 def _holds(claim: Basic, task: Task) -> Feedback:
     return Trial(claim, S.true, task).judged(Sentence("it"))
+
+
+def _premise(line: Line, task: Task) -> Feedback:
+    """The first line is taken as given, if it can be true at all."""
+    claim, (left, right) = line.claim(), line.members
+    if claim.free_symbols and not proofs.impossible(claim, task):
+        return correct(proved=True)
+    return _equal(right, left.value, task) if isinstance(claim, Eq) else _holds(claim, task)
 
 
 def _implied(line: Line, before: Line, task: Task) -> Feedback:

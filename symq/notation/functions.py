@@ -2,19 +2,22 @@
 
 from collections.abc import Callable
 from decimal import Decimal
-from math import comb, prod
+from math import comb
 
 import sympy
 from sympy import Add, Basic, Expr, ImmutableMatrix, Mul, Rational, S, Tuple
 
-MOST_DIGITS = 4000
-LARGEST_ARGUMENT = 1000  # of an exponent, a factorial, a binomial coefficient and the like
-MOST_EXPANDED_TERMS = 1_000_000
-_MOST_BITS = 200_000
+from symq.notation.limits import (
+    LARGEST_ARGUMENT,
+    MOST_DIGITS,
+    MOST_EXPANDED_TERMS,
+    Refused,
+    bits,
+    magnitude,
+    refuse_large_power,
+)
 
-
-class Refused(ValueError):
-    """The operation is undefined, or past a limit."""
+_MOST_CHOICES = 30
 
 
 def number(text: str) -> Rational:
@@ -27,27 +30,13 @@ def number(text: str) -> Rational:
 
 def power(base: Expr, exponent: Expr) -> Expr:
     """``base**exponent``, unless it would be enormous."""
-    constant = exponent.as_coeff_Add()[0] if not exponent.is_number else exponent
-    multiple = max([_magnitude(constant), *map(_magnitude, exponent.atoms(Rational))])
-    if base not in (0, 1, -1) and multiple > 1:
-        growing = [_magnitude(p.exp) for p in Mul.make_args(base) if p.is_Pow and p.exp.is_number]
-        if _magnitude(constant) * max(growing, default=1) > LARGEST_ARGUMENT * (
-            10 if base.is_number else 1
-        ):
-            raise Refused(f"This exponent is past the limit of {LARGEST_ARGUMENT}.")
-        bits = max((max(abs(x.p), x.q).bit_length() for x in base.atoms(Rational)), default=0)
-        if (bits - 1) * _magnitude(constant) > MOST_DIGITS * 10 / 3:
-            raise Refused(f"This power has more than {MOST_DIGITS} digits, which is the limit.")
+    refuse_large_power(base, exponent)
     result = base**exponent
     if _expanded_terms(result) > MOST_EXPANDED_TERMS:
         raise Refused(
             f"This power has more than {MOST_EXPANDED_TERMS:,} terms, which is the limit."
         )
     return result
-
-
-def _magnitude(x: Expr) -> float:
-    return abs(complex(x.evalf(3))) if x.is_finite else 0.0
 
 
 def _expanded_terms(expr: Expr) -> int:
@@ -59,57 +48,42 @@ def _expanded_terms(expr: Expr) -> int:
     return 1
 
 
-def expanded_size(expr: Basic) -> int:
-    """A bound on the terms of a numerator or denominator, if all of `expr` is multiplied out."""
-
-    def sizes(node: Basic) -> tuple[int, int]:
-        parts = [sizes(x) for x in node.args]
-        if node.is_Pow and node.exp.is_Rational:
-            k = min(abs(node.exp.p), 10**4)
-            pair = [min(comb(x + k - 1, min(k, x - 1, 40)), 10**12) for x in parts[0]]
-            return (pair[0], pair[1]) if node.exp > 0 else (pair[1], pair[0])
-        if node.is_Add or node.is_Mul:
-            bottom = prod(below for _, below in parts)
-            top = (
-                sum(a * bottom // b for a, b in parts) if node.is_Add else prod(a for a, _ in parts)
-            )
-            return min(top, 10**12), min(bottom, 10**12)
-        return max((max(pair) for pair in parts), default=1), 1
-
-    return max(sizes(expr))
-
-
-def refuse_costly(args: tuple[Basic, ...], *, arithmetic: bool) -> None:
-    """The limits that hold for every operation."""
-    parts = [x for x in args if isinstance(x, Basic)]
-    numbers = (x for part in parts for x in part.atoms(Rational))
-    if sum((abs(x.p) * x.q).bit_length() for x in numbers) > _MOST_BITS:
-        raise Refused(
-            f"The numbers here have more than {_MOST_BITS * 3 // 10:,} digits, the limit."
-        )
-    ranges = (
-        x
-        for part in parts
-        for x in part.atoms(sympy.Sum, sympy.Product, sympy.Integral, sympy.hyper)
-    )
-    # SymPy would work out the digits of such a number at once, however long that takes.
-    if not arithmetic and any(not x.free_symbols for x in ranges):
-        raise Refused("A sum or integral of numbers alone cannot stand here. Put in its value.")
-
-
 def _bounded(function: Callable[..., Basic]) -> Callable[..., Basic]:
+    """SymPy writes these out term by term, and may do so only where that is short."""
+
     def call(*args: Expr) -> Basic:
-        if any(x.is_number and _magnitude(x) > LARGEST_ARGUMENT for x in args):
+        largest = max((magnitude(x) for x in args if x.is_number), default=0)
+        if largest > LARGEST_ARGUMENT:
             raise Refused(f"An argument of this function is past the limit of {LARGEST_ARGUMENT}.")
-        return function(*args)
+        counting = function in _COUNTING and all(x.is_Rational for x in args) and bits(args) < 40
+        short = largest <= 8 and all(x.count_ops() <= 3 for x in args)
+        return function(*args, evaluate=counting or short or not largest)
 
     return call
 
 
-def _harmonic(n: Expr, order: Expr = S.One) -> Expr:
-    if n.is_number and order.is_number and _magnitude(n) * _magnitude(order) > MOST_DIGITS:
-        raise Refused(f"This number has more than {MOST_DIGITS} digits, which is the limit.")
-    return sympy.harmonic(n, order)
+def _rounding(function: Callable[..., Basic]) -> Callable[..., Basic]:
+    def call(x: Expr) -> Basic:
+        if any(
+            part.is_number and not part.is_Rational and magnitude(part) > 1e30
+            for part in Add.make_args(x)
+        ):
+            raise Refused("Irrational numbers are rounded up to the limit of 30 digits.")
+        return function(x)
+
+    return call
+
+
+def _extreme(function: Callable[..., Basic]) -> Callable[..., Basic]:
+    def call(*args: Expr) -> Basic:
+        if (
+            sum(len(x.args) if isinstance(x, sympy.Min | sympy.Max) else 1 for x in args)
+            > _MOST_CHOICES
+        ):
+            raise Refused(f"A minimum or maximum has up to {_MOST_CHOICES} terms, the limit.")
+        return function(*args)
+
+    return call
 
 
 def matrix(rows: Basic) -> ImmutableMatrix:
@@ -123,10 +97,13 @@ def matrix(rows: Basic) -> ImmutableMatrix:
 
 
 _PLAIN = (
-    "log sin cos tan asin acos atan atan2 erf erfc Abs Min Max floor ceiling sign re im Mod "
-    "LambertW Heaviside KroneckerDelta DiracDelta besseli besselj"
+    "log sin cos tan asin acos atan atan2 erf erfc Abs sign re im Mod "
+    "LambertW Heaviside KroneckerDelta DiracDelta"
 )
-_COSTLY = "factorial binomial rf ff sinh cosh tanh zeta lowergamma uppergamma"
+_COSTLY = (
+    "factorial binomial rf ff sinh cosh tanh zeta lowergamma uppergamma harmonic besseli besselj"
+)
+_COUNTING = (sympy.factorial, sympy.binomial, sympy.rf, sympy.ff, sympy.gamma)
 # Those whose arguments need not be scalars.
 STRUCTURAL: dict[str, Callable[..., Basic]] = {
     name: getattr(sympy, name)
@@ -140,7 +117,10 @@ FUNCTIONS: dict[str, Callable[..., Basic]] = (
         "exp": lambda x: power(S.Exp1, x),
         "sqrt": lambda x: power(x, S.Half),
         "Gamma": _bounded(sympy.gamma),
-        "harmonic": _harmonic,
+        "floor": _rounding(sympy.floor),
+        "ceiling": _rounding(sympy.ceiling),
+        "Min": _extreme(sympy.Min),
+        "Max": _extreme(sympy.Max),
         "CRootOf": lambda poly, index: sympy.CRootOf(poly, index),
     }
 )

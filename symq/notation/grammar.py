@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from math import prod
 from typing import NoReturn
 
+from mpmath.libmp import NoConvergence
 from sympy import (
     Add,
     And,
@@ -28,10 +29,12 @@ from sympy import (
 from sympy.logic.boolalg import Boolean
 
 from symq.errors import ParseError
-from symq.notation.functions import FUNCTIONS, Refused, matrix, power, refuse_costly
+from symq.notation.functions import FUNCTIONS, matrix, power
+from symq.notation.limits import Refused, refuse_costly
 from symq.notation.tokens import Token, tokenize
 
 DEEPEST = 50
+_MOST_MATRIX_WORK = 20_000
 RELATIONS = {"=": Eq, "!=": Ne, "<": Lt, "<=": Le, ">": Gt, ">=": Ge}
 BRACKETS = {"(": ")", "[": "]", "{": "}", r"\{": r"\}"}
 _OPENERS = {*BRACKETS, "⌊", "⌈", "∞", "√", "∑", "∏", "∫", r"\frac", r"\binom"}
@@ -97,7 +100,15 @@ class Grammar(ABC):
             result = function(*args)
         except Refused as refusal:
             self.fail(str(refusal), token)
-        except (TypeError, ValueError, AttributeError, ArithmeticError, LookupError, RuntimeError):
+        except (
+            TypeError,
+            ValueError,
+            AttributeError,
+            ArithmeticError,
+            LookupError,
+            RuntimeError,
+            NoConvergence,
+        ):
             self.fail(f'"{token.text}" cannot be applied to these arguments.', token)
         if result.has(S.NaN, S.ComplexInfinity):
             self.fail("This is undefined, as a division by zero is.", token)
@@ -315,6 +326,8 @@ def _product(*factors: Basic) -> Basic:
     if not all(isinstance(factor, Expr) for factor in factors):
         raise Refused("A list or a condition cannot be multiplied.")
     tables = [factor for factor in factors if factor.is_Matrix]
+    if len(tables) > 1 and prod(len(x) + x.count_ops() for x in tables) > _MOST_MATRIX_WORK:
+        raise Refused("This product of matrices is past the limit. Multiply it out.")
     return prod(tables, start=Mul(*(factor for factor in factors if not factor.is_Matrix)))
 
 

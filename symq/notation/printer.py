@@ -211,7 +211,7 @@ class Printer(ABC):
             return self.signs[Integral]
         low, high = map(self.small, ends)
         below = low if isinstance(expr, Integral) else f"{self.show(index)}={low}"
-        return self.ranged(type(expr), below, high)
+        return self.ranged(next(x for x in OPEN_ENDED if isinstance(expr, x)), below, high)
 
     def ranged(self, operator: type, below: str, above: str | None) -> str:
         return f"{self.signs[operator]}_{{{below}}}" + (f"^{{{above}}}" if above else "")

@@ -21,8 +21,6 @@ from sympy import (
     Sum,
     Symbol,
     Tuple,
-    ceiling,
-    floor,
     hyper,
 )
 from sympy.core.function import UndefinedFunction
@@ -125,9 +123,11 @@ class Reader(Grammar):
                 radicand = self.scalar(self.atom(), token) if plain else self.argument()
                 return self.build(token, lambda x, k: power(x, 1 / k), radicand, degree)
             case "|" | "⌊" | "⌈":
-                closer, function = {"|": ("|", Abs), "⌊": ("⌋", floor), "⌈": ("⌉", ceiling)}[
-                    token.text
-                ]
+                closer, function = {
+                    "|": ("|", Abs),
+                    "⌊": ("⌋", FUNCTIONS["floor"]),
+                    "⌈": ("⌉", FUNCTIONS["ceiling"]),
+                }[token.text]
                 with self.inside(token.text):
                     inner = self.scalar(self.sum(), token)
                 self.expect(closer)
