@@ -3,11 +3,12 @@
 import pickle
 import random
 
+import numpy
 import numpy as np
 import oracle
 import pytest
 from pytest import approx
-from sympy import Rational, oo
+from sympy import Rational, false, oo, true
 
 from symq import (
     Erlang,
@@ -15,13 +16,14 @@ from symq import (
     ModelError,
     MulticlassStation,
     Network,
+    NoClosedFormError,
     Station,
     UnstableError,
     derive,
     evaluate,
     latex,
 )
-from symq.abc import K, c, lam, mu, nu, p, t
+from symq.abc import K, c, lam, mu, n, nu, p, t
 
 
 def solved(chain, most=None):
@@ -227,3 +229,46 @@ def test_the_overloaded_station_is_named():
 def test_bad_networks(arguments, message):
     with pytest.raises(ModelError, match=message):
         Network(**{"stations": {"a": Station(1), "b": Station(2)}} | arguments)
+
+
+def alone(speed, arrival=1):
+    return Network([Station(1, speed=speed)], arrivals=[arrival])
+
+
+def test_speeds_as_python_functions():
+    assert (
+        alone(lambda k: 2 if k == 1 else mu).system_size(0)[0] == alone([2, mu]).system_size(0)[0]
+    )
+    assert alone(lambda k: 1 if k < 250 else 3, 2).stability_condition() == true
+    for speed in (lambda k: min(k, mu), lambda k: [1, 2][k - 1], [1, 1, 1, -1], "5 - n"):
+        with pytest.raises(ModelError, match="speed"):
+            alone(speed)
+    assert Network(
+        [Station(1, speed="3 - n"), 1], visits=[1, 1], population=2
+    ).throughput() == Rational(3, 4)
+
+
+def test_a_parameter_called_n():
+    assert (
+        Network([Station(3, servers="n")], arrivals=[mu]).stability_condition().subs({mu: 7, n: 2})
+        == false
+    )
+    ring = Network([1, Station(2, servers=2)], visits=[1, 1], population=n)
+    assert [ring.throughput().subs(n, k) for k in (0, 1)] == [0, Rational(2, 3)]
+
+
+def test_arrays_and_overload():
+    tandem = Network(numpy.array([2, 5]), numpy.eye(2, k=1), arrivals=numpy.array([3.0, 0]))
+    with pytest.raises(UnstableError):
+        tandem.exit_rates()
+
+
+def test_a_class_that_never_comes():
+    desk = MulticlassStation({"a": 0, "b": 1}, 5)
+    assert [desk.class_counts().expectation(x) for x in ("n1", "n2")] == [0, Rational(1, 4)]
+    assert desk.word_probability("a") == 0
+    assert MulticlassStation({"a": 1, "b": 1}, 5, capacity="K").reversibility().condition == (
+        K <= 1
+    )
+    with pytest.raises(NoClosedFormError):
+        MulticlassStation({"a": 1}, Erlang(2, 9), "PS").chain(1)

@@ -3,9 +3,21 @@
 import oracle
 import pytest
 from pytest import approx
-from sympy import Eq, Max, Min, binomial, factorial, oo, symbols
+from sympy import Eq, Max, Min, Ne, binomial, exp, factorial, oo, symbols
 
-from symq import CTMC, ModelError, NoSolutionError, Queue, Rule, Transitions, derive, evaluate
+from symq import (
+    CTMC,
+    ModelError,
+    Network,
+    NoClosedFormError,
+    NoSolutionError,
+    NotUniqueError,
+    Queue,
+    Rule,
+    Transitions,
+    derive,
+    evaluate,
+)
 from symq.abc import K, c, lam, m, n, p
 
 a, b, l1, l2, m1, m2 = symbols("a b l1 l2 m1 m2", positive=True)
@@ -82,6 +94,7 @@ def test_the_law_agrees_with_the_oracle(name):
 def test_events_of_independent_queues():
     pi = chain(TANDEM).stationary_distribution()
     assert pi.probability(n > m).equals(lam * (m2 - lam) / (m1 * m2 - lam**2))
+    assert pi.expectation(Min(n, m)).equals(lam**2 / (m1 * m2 - lam**2))
     assert evaluate(pi.marginal(n + m)[n], POINT | {n: 1}) == approx(0.75 * 0.8 * (0.25 + 0.2))
     with pytest.raises(ModelError, match="tuples"):
         pi.mean()
@@ -147,3 +160,44 @@ def test_kellys_lemma():
     assert not chain(TANDEM).check_reversal(guess / factorial(n), back).holds
     cycle = CTMC({(0, 1): a, (1, 2): b, (2, 0): 1})
     assert cycle.check_reversal([1 / a, 1 / b, 1], cycle.reversed())
+
+
+PAIR = [*ARRIVALS, Rule({n: n - 1}, m1), Rule({m: m - 1}, m2)]
+
+
+@pytest.mark.parametrize("cut", [1, 70, K])
+def test_a_cut_anywhere_leaves_no_unique_law(cut):
+    with pytest.raises((NoClosedFormError, NotUniqueError)):
+        chain(PAIR, Ne(n, cut)).stationary_distribution()
+
+
+def test_a_python_test_for_equality_is_not_lost():
+    with pytest.raises(ModelError, match="Python function"):
+        chain(PAIR).stationary_distribution().expectation(lambda x: a if x[0] == 0 else b)
+
+
+def test_a_candidate_must_be_a_measure():
+    for candidate in (0, -((lam / m1) ** n) * (lam / m2) ** m):
+        with pytest.raises(ModelError, match="candidate"):
+            chain(TANDEM).partial_balance(candidate=candidate)
+
+
+def test_cycles_far_from_the_first_states():
+    assert chain([*PAIR, Rule({m: m - 1}, m2, when=n >= 50)]).reversibility().holds is False
+    ring = Network([a, b, m1], [[0, 1, 0], [0, 0, 1], [1, 0, 0]], population=K)
+    assert ring.chain().reversibility().holds is False
+
+
+def test_a_wedge_and_a_reaction():
+    wedge = chain(PAIR, m <= n).stationary_distribution()
+    assert evaluate(wedge[0, 0], POINT) == approx((1 - 1 / 4) * (1 - 1 / 40))
+    pairing = [Rule({n: n - 2, m: m + 1}, n * (n - 1)), Rule({n: n + 2, m: m - 1}, m)]
+    law = chain([Rule({n: n + 1}, 1), Rule({n: n - 1}, n), *pairing]).stationary_distribution()
+    assert law[2, 3] == exp(-2) / 12
+
+
+def test_a_chain_that_settles_on_a_few_states():
+    assert chain(TANDEM).stationary_distribution().subs({lam: 0})[0, 0] == 1
+    gates = [Rule({x: x + 1}, 1, when=n + m < 1) for x in (n, m)]
+    law = chain([*gates, Rule({n: n - 1}, 1), Rule({m: m - 1}, 2)]).stationary_distribution()
+    assert (law[0, 1] * 5, law[4, 4]) == (1, 0)

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from sympy import And, Eq, Expr, Ge, Le, Min, S, Sum, Symbol, floor
+from sympy import And, Eq, Expr, Ge, Le, Min, S, Sum, Symbol, floor, hyper
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.cases import pieces, resolved
 from symq.algebra.facts import Facts
-from symq.algebra.ranges import joined_up, total_or_infinity
+from symq.algebra.ranges import joined_up, summable, total_or_infinity
 from symq.algebra.regions import bounds_on
+from symq.algebra.series import known_series
 from symq.algebra.substitution import instantiated
 from symq.algebra.tidy import neat
 from symq.errors import NoClosedFormError
@@ -62,4 +63,15 @@ def _closed(term: Expr, variables: Sequence[Symbol], region: Boolean, facts: Fac
     terms = joined_up(piece for piece in found if piece.value != 0)
     if any(piece.value.is_infinite for piece in terms):
         return S.Infinity
-    return neat(total_or_infinity(terms, x, facts, generic=True), facts)
+    # Inner sums leave terms of both signs. Of a positive whole, one that diverges is infinite.
+    if (
+        known.given(region).is_nonnegative(term)
+        and not (finite := summable(terms, x, facts)).has(Sum)
+        and not facts.require(finite)
+    ):
+        return S.Infinity
+    value = total_or_infinity(terms, x, facts, generic=True)
+    found_series = {
+        h: known_series(list(h.ap), list(h.bq), h.argument, facts) for h in value.atoms(hyper)
+    }
+    return neat(value.xreplace({h: v for h, v in found_series.items() if v is not None}), facts)

@@ -24,7 +24,7 @@ from symq.notation.display import Displayable, Sentence, joined, quoted, text
 from symq.notation.inputs import has_floats
 
 Start = dict[int, Expr]
-MOST_REACHED = 5000
+MOST_REACHED, _FEW = 5000, 300
 
 
 @dataclass(frozen=True, repr=False, init=False)
@@ -293,3 +293,11 @@ class _Search:
             if index > low + 200:
                 raise self._endless()
             yield (index,), None
+
+
+def few_reached(model: Model, system: RuleSystem, start: Hashable) -> Table | None:
+    """The states that can be reached from one, if they are few."""
+    try:
+        return _Search(replace(model, max_states=_FEW), system, []).table([start])
+    except NoClosedFormError:
+        return None

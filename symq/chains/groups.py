@@ -78,8 +78,10 @@ def read_groups(model: Model, groups: Any, within: Any = None) -> list[Group]:
     if groups is None:
         return _default_groups(model)
     pairs = list(groups.values()) if isinstance(groups, Mapping) else groups
-    if not isinstance(pairs, list | tuple) or not all(
-        isinstance(x, tuple | list) and len(x) == 2 for x in pairs
+    if (
+        not isinstance(pairs, list | tuple)
+        or not pairs
+        or not all(isinstance(x, tuple | list) and len(x) == 2 for x in pairs)
     ):
         raise ModelError("groups is a list or a dict of pairs (moves out, moves in).")
     return [(Moves.read(out), Moves.read(into)) for out, into in pairs]

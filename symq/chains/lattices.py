@@ -5,7 +5,8 @@ from dataclasses import replace
 from itertools import combinations, pairwise
 from itertools import product as pairs
 
-from sympy import Add, And, Expr, Mul, Or, Piecewise, S
+from sympy import Add, And, Expr, Max, Min, Mul, Or, Piecewise, S, Tuple
+from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.conditions import all_of
@@ -42,7 +43,8 @@ def reversibility(work: Work, model: Model, system: RuleSystem) -> Verdict:
     shapes = list(_elementary_cycles(directions))
     open_cycles: dict[Boolean, Cycle] = {}
     roomy = facts.given(*(x >= 4 for x in system.sizes if facts.decide(x >= 4) is None))
-    for corner, shape in pairs(first_states(system, roomy, 6 * len(system.spans)), shapes):
+    corners = first_states(system, roomy, 6 * len(system.spans))
+    for corner, shape in pairs([*corners, *_at_thresholds(system, corners[:1])], shapes):
         if (cycle := _cycle(model, system, corner, shape, roomy)) is not None:
             inside = And(*(system.contains(_tuple(x)) for x in cycle.cycle))
             agree = when_zero(cycle.forward - cycle.backward, facts.given(inside))
@@ -77,6 +79,17 @@ def reversibility(work: Work, model: Model, system: RuleSystem) -> Verdict:
     return verdict(
         S.true, witness, Sentence("The chain is reversible, with {}.", witness._lines()[0])
     )
+
+
+def _at_thresholds(system: RuleSystem, starts: list[State]) -> Iterator[State]:
+    """States along each axis at which a guard or a rate changes."""
+    parts = Tuple(*(part for move in system.moves for part in (move.guard, move.rate)))
+    for node, start in pairs(sorted(parts.atoms(Relational, Min, Max), key=str), starts):
+        gap = node.args[0] - node.args[1]
+        for i, x in enumerate(system.variables):
+            if gap.diff(x) in (1, -1):
+                root = system.at((x - gap * gap.diff(x)).expand(), start)
+                yield from ((*start[:i], root + k, *start[i + 1 :]) for k in (-1, 0))
 
 
 def _tuple(state: object) -> State:

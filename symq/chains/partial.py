@@ -53,6 +53,16 @@ def values_of(candidate: Any, model: Model) -> Any:
     )
 
 
+def weights_of(candidate: Any, model: Model) -> Any:
+    """`values_of` a candidate that can be a measure."""
+    values = values_of(candidate, model)
+    listed = list(values.values()) if model.is_listable else [values]
+    facts = model.rules.inside(model.facts) if model.rules else model.facts
+    if all(x == 0 for x in listed) or any(facts.is_positive(-x) for x in listed):
+        raise ModelError("The candidate must not be negative, nor 0 everywhere.")
+    return values
+
+
 def findings_of(model: Model, records: Sequence[Equation], values: Any) -> list[Finding]:
     if model.is_listable:
         gaps = ((x.equation.lhs - x.equation.rhs).xreplace(values) for x in records)
@@ -90,7 +100,7 @@ def holds(work: Work, model: Model, records: Sequence[Equation], candidate: Any)
     if candidate is None:
         assert model.rules is not None
         return _without_candidate(work, model, model.rules, records)
-    values = values_of(candidate, model)
+    values = weights_of(candidate, model)
     witness: Any = Measure(values, model.setting)
     if model.is_listable:
         witness = dict(zip(model.table.states.labels, values.values(), strict=True))

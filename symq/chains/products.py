@@ -14,6 +14,7 @@ from symq.algebra.multisums import region_sum
 from symq.algebra.tidy import neat, size
 from symq.chains.balance import families
 from symq.chains.candidates import may_explode
+from symq.chains.descent import lowest_state
 from symq.chains.model import Model
 from symq.chains.rules import Move, RuleSystem
 from symq.chains.showing import first_states
@@ -173,6 +174,11 @@ def _check_regular(model: Model, system: RuleSystem, weight: Expr, condition: Bo
         raise NotUniqueError(
             "Not all states lead to each other, so the stationary law need not be unique. If the "
             "rules keep a total, say what it is with where=."
+        )
+    if not model.is_listable and lowest_state(system, model.facts) is None:
+        raise NoClosedFormError(
+            f"The weights {text(weight)} are stationary, but it could not be shown that all states "
+            "lead to each other. So there may be other stationary laws."
         )
     if may_explode(model, system, weight, model.facts.given(condition)):
         raise NoClosedFormError("There is a summable product form, but the chain may explode.")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement, islice
 from typing import Any
 
-from sympy import Expr, S
+from sympy import And, Eq, Expr, S
 
 from symq.algebra.cases import cases, decided, piecewise
 from symq.algebra.facts import Facts
@@ -109,9 +109,23 @@ def first_states(system: RuleSystem, facts: Facts, count: int) -> list[State]:
     """Some states near the lower ends of the ranges, nearest first."""
     ends = (low for _, low, _ in system.spans)
     lows = [S.Zero if low.is_infinite or low.has(*system.variables) else low for low in ends]
-    places = range(len(lows))
+    # A total that is kept at a symbol leaves one variable no choice.
+    totals = [x.lhs - x.rhs for x in And.make_args(system.where) if isinstance(x, Eq)]
+    tied = {}
+    for gap in (gap for gap in totals if gap.free_symbols - set(system.variables)):
+        for i in islice(
+            (i for i, x in enumerate(system.variables) if gap.diff(x) in (1, -1) and i not in tied),
+            1,
+        ):
+            tied[i] = (system.variables[i] - gap * gap.diff(system.variables[i])).expand()
+    places = [i for i in range(len(lows)) if i not in tied]
     raised = (x for size in range(count) for x in combinations_with_replacement(places[::-1], size))
-    points = (tuple(lows[i] + x.count(i) for i in places) for x in islice(raised, 20 * count))
+    free = (
+        tuple(low + x.count(i) for i, low in enumerate(lows)) for x in islice(raised, 20 * count)
+    )
+    points = (
+        tuple(system.at(tied[i], x) if i in tied else k for i, k in enumerate(x)) for x in free
+    )
     return list(islice((x for x in points if facts.decide(system.contains(x))), count))
 
 

@@ -15,7 +15,7 @@ from symq.chains.flows import Flow, total_rate
 from symq.chains.groups import Moves
 from symq.chains.measure import Measure
 from symq.chains.model import Model
-from symq.chains.partial import findings_of, summed_up, values_of
+from symq.chains.partial import findings_of, summed_up, values_of, weights_of
 from symq.chains.rules import one
 from symq.chains.showing import first_states
 from symq.derivation.equations import Equation
@@ -53,7 +53,8 @@ def quasi_reversibility(
     )
     work.add(step(words, backward, verbatim=True, out_of=len(backward)))
     burke = Sentence(
-        "So departures are a Poisson process of the rate {}, and those up to any time are "
+        f"So departures are a {'Bernoulli' if model.discrete else 'Poisson'} process "
+        "of the rate {}, and those up to any time are "
         "independent of the state at that time.",
         rate,
     )
@@ -158,7 +159,7 @@ def kelly(work: Work, model: Model, candidate: Any, backward: Model) -> Verdict:
                 system.region & system.contains(there),
                 model,
             )
-    values = values_of(candidate, model)
+    values = weights_of(candidate, model)
     work.assume(model.moving_facts)
     found = summed_up(
         Work(), model, findings_of(model, records, values), candidate, "Kelly's lemma"

@@ -169,7 +169,9 @@ class Independent(JointLaw):
                     transform=bounded or (free and not rest.has(Piecewise)),
                 )
                 formula = product([constant, mean])
-        return formula
+        # Each law knows only its own condition.
+        facts = self._setting.facts
+        return neat(decided(formula, facts), facts) if formula.has(Piecewise) else formula
 
     def _own_law(self, work: Work, formula: Expr) -> Distribution | None:
         if formula not in self.variables:

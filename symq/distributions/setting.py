@@ -10,7 +10,8 @@ from sympy import And, Basic, Dummy, Eq, Expr, Integer, Or, Piecewise, S, Symbol
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.facts import Facts
-from symq.algebra.identity import holds_at
+from symq.algebra.identity import compare
+from symq.algebra.substitution import UNDEFINED, instantiated
 from symq.errors import ModelError
 from symq.notation.inputs import Vocabulary
 from symq.notation.names import canonical
@@ -130,9 +131,16 @@ class Setting:
                 continue
             value = S(value) if isinstance(value, bool) else self.vocabulary().adopted(value, what)
             same = Eq(indicator(expr), indicator(value), evaluate=False)
-            if holds_at(same, dict(zip(blanks, map(Integer, point), strict=True))) is False:
+            at = dict(zip(blanks, map(Integer, point), strict=True))
+            sides = (instantiated(side, at) for side in same.args)
+            if _differ(*sides):
                 raise refusal
         return expr.xreplace(dict(zip(blanks, state, strict=True)))
+
+
+def _differ(a: Expr, b: Expr) -> bool:
+    defined = a != b and not (a.has(*UNDEFINED) or b.has(*UNDEFINED))
+    return defined and compare(Eq(a, b, evaluate=False), Facts()).holds is False
 
 
 def is_function(value: Any) -> bool:

@@ -268,7 +268,8 @@ class _Comparison:
         self, record: Equation, at: Point, form: Form, true: Span, is_whole: bool
     ) -> Feedback:
         line = self.records.index(record)
-        if not is_whole and self._holds_for_the_law(record):
+        written = linear_form(record.equation.lhs - record.equation.rhs, at, self.value)
+        if not is_whole and written == form and self._holds_for_the_law(record):
             words = (
                 "Equation {} holds for the solution, but was not found to follow from the system."
             )

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
-from sympy import Add, Dummy, Expr, S, Sum, factorial
+from sympy import Add, Dummy, Expr, Piecewise, S, Sum, factorial
 
 from symq.algebra.cases import cases, decided, piecewise, resolved
 from symq.algebra.inversion import Rational
@@ -84,11 +84,16 @@ class AnyPopulation(Closed):
         return self._unit**self.jobs * self._constant(list(self.layout.nodes), self.jobs)
 
     def _flow(self, circuit: int) -> Expr:
-        return quotient(
+        value = quotient(
             self._constant(list(self.layout.nodes), self.jobs - 1),
             self._unit * self._constant(list(self.layout.nodes), self.jobs),
             self.layout.facts,
         )
+        return self._if_any(value)
+
+    def _if_any(self, value: Expr) -> Expr:
+        """A formula that sets one job apart needs one."""
+        return decided(Piecewise((value, self.jobs >= 1), (0, True)), self.layout.facts)
 
     def size(self, work: Work, station: Hashable, job: Hashable, at: str) -> Distribution:
         layout, n, jobs = self.layout, self.n, self.jobs
@@ -112,7 +117,7 @@ class AnyPopulation(Closed):
         if node.is_single or node.is_delay:
             # One job is set apart. A single server then counts twice among the others.
             fewer = self._constant([*layout.nodes, *[station] * node.is_single], jobs - 1)
-            law.known_mean = quotient(load * fewer, total, layout.facts)
+            law.known_mean = self._if_any(quotient(load * fewer, total, layout.facts))
         work.known[PI] = law._at
         words = (
             "Summing over the other stations leaves the factor of {}, times the constant of the "

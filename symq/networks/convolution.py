@@ -58,7 +58,7 @@ class Convolution:
         if node.is_single:
             return [x / (1 - outside) for x in loads], [S.One]
         if outside == 0 or node.is_delay:
-            ratios = [1 / node.speed_at(k) for k in range(1, jobs + 2)]
+            ratios = [1 / node.speed_at(k) for k in range(1, max(jobs, 1) + 1)]
         else:
             weights = [node.with_open_load(k, outside, layout.facts) for k in range(jobs + 2)]
             ratios = [tidy(b / a, layout.facts) for a, b in pairwise(weights)]

@@ -111,17 +111,22 @@ def _named(place: Place) -> str:
     )
 
 
+def _listed(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
 def read_layout(
     stations: Any, routing: Any, arrivals: Any, population: Any, visits: Any, assuming: Any
 ) -> Layout:
+    stations = _listed(stations)
     stations = dict(enumerate(stations)) if isinstance(stations, list | tuple) else stations
     if not isinstance(stations, Mapping) or not stations or None in stations:
         raise ModelError('Give the stations as a dict, such as {"cpu": Station(mu)}.')
     if routing is not None and visits is not None:
         raise ModelError("Give the routing or the visits, but not both.")
+    routing, arrivals, visits = (_listed(x) for x in (routing, arrivals, visits))
     if not arrivals and population is None:
         raise ModelError("A network needs arrivals, or a population.")
-    routing = routing.tolist() if hasattr(routing, "tolist") else routing
     parts = [[x.service, x.servers] if isinstance(x, Station) else [x] for x in stations.values()]
     words = Vocabulary().learn([parts, routing, arrivals, population, visits, assuming])
     reader = _Reader(
@@ -142,6 +147,7 @@ def read_layout(
         finite = [finite_when(flow, setting.facts) for flow in flows]
         setting = replace(setting, facts=setting.facts.given(*finite))
     for name, node in reader.nodes.items():
+        node.check_speed(Add(*(x.population for x in circuits)), setting.facts)
         node.check_product_form(
             [r for x in circuits for i, r in x.places if i == name], setting.facts
         )
@@ -247,6 +253,7 @@ class _Reader:
         )
         for node in self.nodes.values():
             facts = facts.counting(thresholds(node.speed, [JOBS]))
+            facts = facts.given(*[node.servers >= 1] * bool(node.servers.free_symbols))
             for law in (x for x in node.services.values() if isinstance(x, Distribution)):
                 self.words.learn(
                     [x if isinstance(x, Expr) else x(S.One) for x in law._setting.parameters]

@@ -208,7 +208,7 @@ class LossNetwork(Displayable):
     @derivable
     def blocking_probability(self, work: Work, route: Hashable) -> Expr:
         """The share of the calls on a route that do not fit."""
-        if route not in self._routes:
+        if not isinstance(route, Hashable) or route not in self._routes:
             raise ModelError(
                 f"There is no route {quoted(route)}. The routes are {joined(self._routes)}."
             )

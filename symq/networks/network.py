@@ -110,6 +110,7 @@ class Network(Displayable):
         """The rates of the streams that leave. Those are independent Poisson processes."""
         layout = self._layout
         self._analysis.traffic(work)
+        self._analysis.condition(work)
         work.add(
             step(
                 "The streams that leave are the arrivals of the reversed network.",

@@ -1,13 +1,15 @@
 """A station of a network, as it is given and as it is read."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 from sympy import (
     Basic,
     Dummy,
     Expr,
+    Integer,
     Lambda,
     Min,
     Mul,
@@ -22,7 +24,7 @@ from symq.algebra.cases import cases, piecewise
 from symq.algebra.facts import Facts
 from symq.algebra.identity import is_zero
 from symq.algebra.ranges import total, unbranched
-from symq.algebra.substitution import instantiated
+from symq.algebra.substitution import UNDEFINED, instantiated
 from symq.algebra.tidy import neat
 from symq.chains.line import Line
 from symq.chains.rules import Move
@@ -37,8 +39,9 @@ from symq.notation.inputs import Vocabulary
 from symq.queues.kendall import discipline_of
 from symq.queues.spec import Time, rate_of
 
-JOBS = Symbol("n", integer=True, nonnegative=True)
-_PROBED = 200
+# No parameter called n can be mistaken for it. The fixed index keeps it the same in a pickle.
+JOBS = Dummy("n", integer=True, nonnegative=True, dummy_index=1)
+_PROBED, _MOST_CHANGES = 10_000, 100
 
 
 @dataclass(frozen=True, repr=False)
@@ -139,6 +142,22 @@ class Node:
         )
         return neat(piecewise(found), facts).xreplace({x: load})
 
+    def check_speed(self, most: Expr, facts: Facts) -> None:
+        """It must be positive with up to `most` jobs."""
+        if not self.has_own_speed:
+            return
+        named = (int(abs(x)) + k for x in self.speed.atoms(Integer) for k in (0, 1))
+        for jobs in sorted({*range(1, 21), *named, 10**3, 10**6} - {0}):
+            if not facts.decide(jobs > most) and (
+                jobs < 10**3 or self.speed.is_rational_function()
+            ):
+                speed = self.speed_at(jobs)
+                if speed.has(*UNDEFINED) or facts.is_nonnegative(-speed):
+                    raise ModelError(
+                        f"The speed of station {quoted(self.name)} must be positive, but with "
+                        f"{jobs} jobs it is not."
+                    )
+
     def check_product_form(self, jobs: Sequence[Hashable], facts: Facts) -> None:
         if self.discipline != "FCFS" or self.is_delay or not jobs:
             return
@@ -189,14 +208,13 @@ def read_node(name: Hashable, station: Any, words: Vocabulary) -> Node:
 
 
 def read_speed(speed: Any, words: Vocabulary, what: str) -> Expr:
-    """A formula in `JOBS`, which is positive for the first numbers of jobs."""
+    """A formula in `JOBS`."""
     if isinstance(speed, Lambda):
         formula = speed(JOBS)
     elif isinstance(speed, list | tuple) and speed:
         values = [words.expression(x, what) for x in speed]
-        formula = Piecewise(
-            *((x, k >= JOBS) for k, x in enumerate(values[:-1], 1)), (values[-1], True)
-        )
+        changes = ((x, k >= JOBS) for k, (x, y) in enumerate(pairwise(values), 1) if x != y)
+        formula = Piecewise(*changes, (values[-1], True))
     else:
         if isinstance(speed, Basic):
             words.meanings.pop("n", None)
@@ -205,14 +223,21 @@ def read_speed(speed: Any, words: Vocabulary, what: str) -> Expr:
         except ModelError:
             if not is_function(speed):
                 raise
-            values = [speed(k) for k in range(1, _PROBED + 1)]
-            if len(set(values[_PROBED // 2 :])) > 1:
-                raise
-            while len(values) > 1 and values[-2] == values[-1]:
-                values.pop()
+            values = _probed(speed, what)
             return read_speed(values, words, what)
     words.learn(formula.xreplace({JOBS: S.One + Dummy()}))
-    for jobs in range(1, 4):
-        if Facts().is_nonnegative(-instantiated(formula, {JOBS: S(jobs)})):
-            raise ModelError(f"{what} must be positive, but with {jobs} jobs it is not.")
     return formula
+
+
+def _probed(speed: Callable[[int], Any], what: str) -> list[Any]:
+    """The values of a Python function, up to where they stay the same."""
+    advice = "Give it as a list, or as a formula in n with Min or Piecewise."
+    try:
+        values = [speed(k) for k in range(1, _PROBED + 1)]
+    except (TypeError, ValueError, LookupError, ArithmeticError) as error:
+        raise ModelError(f"{what} fails for some numbers of jobs. {advice}") from error
+    while len(values) > 1 and values[-2] == values[-1]:
+        values.pop()
+    if len(values) > _PROBED // 2 or sum(x != y for x, y in pairwise(values)) > _MOST_CHANGES:
+        raise ModelError(f"{what} does not settle, and does not work on a symbol. {advice}")
+    return values

@@ -1,6 +1,7 @@
 """The two recursions for closed networks, written out, and the approximation of the second."""
 
 from collections.abc import Hashable
+from itertools import count
 from itertools import product as all_points
 from math import prod
 
@@ -11,6 +12,7 @@ from symq.derivation.equations import Equation
 from symq.errors import ModelError, NoClosedFormError, TooLargeError
 from symq.networks.convolution import Convolution, Population
 from symq.networks.layout import Layout
+from symq.networks.station import Node
 from symq.notation.display import Sentence, Tableau
 from symq.notation.quantities import entry, label
 
@@ -48,6 +50,14 @@ def _name(stem: str, layout: Layout, circuit: int, *station: Hashable) -> Expr:
     )
 
 
+def _speeds(node: Node, most: int) -> list[Expr]:
+    """With 1, 2, ... jobs, up to where they stay the same."""
+    found = [node.speed_at(k) for k in range(1, max(most, 1) + 1)]
+    while len(found) > 1 and found[-1] == found[-2]:
+        found.pop()
+    return found
+
+
 def mean_value_table(layout: Layout) -> Tableau:
     """By the arrival theorem, the times follow from the network with one job less."""
     population, facts, nodes = _population(layout), layout.facts, layout.nodes
@@ -59,10 +69,9 @@ def mean_value_table(layout: Layout) -> Tableau:
     }
     empty, *points = all_points(*(range(n + 1) for n in population))
     means = {empty: dict.fromkeys(nodes, S.Zero)}
-    # Where the speed varies, the whole law of the station is carried along.
-    laws = {
-        empty: {i: [S.One] for i, node in nodes.items() if not (node.is_single or node.is_delay)}
-    }
+    # Where the speed varies, the law of the station is carried along, up to where it settles.
+    speeds = {i: _speeds(node, sum(population)) for i, node in nodes.items() if not node.is_delay}
+    laws = {empty: {i: [S.One] for i in speeds}}
     rows = []
     for point in points:
         before = {
@@ -70,9 +79,12 @@ def mean_value_table(layout: Layout) -> Tableau:
         }
 
         def stretch(i: Hashable, fewer: Population) -> Expr:
-            if i in laws[fewer]:
-                return Add(*(k * p / nodes[i].speed_at(k) for k, p in enumerate(laws[fewer][i], 1)))
-            return S.One if nodes[i].is_delay else 1 + means[fewer][i]
+            if i not in speeds:
+                return S.One
+            last, early = speeds[i][-1], zip(count(1), laws[fewer][i], speeds[i][:-1])
+            return (1 + means[fewer][i]) / last + Add(
+                *(k * p * (1 / x - 1 / last) for k, p, x in early)
+            )
 
         times = {
             (i, c): tidy(x * stretch(i, before[c]), facts) if c in before else S.Zero
@@ -85,15 +97,15 @@ def mean_value_table(layout: Layout) -> Tableau:
         sizes = {(i, c): tidy(flows[c] * time, facts) for (i, c), time in times.items()}
         means[point] = {i: Add(*(sizes[i, c] for c in circuits)) for i in nodes}
         laws[point] = {}
-        for i in laws[empty]:
-            each = (
-                [loads[i, c] * flows[c] * p for p in laws[fewer][i]] for c, fewer in before.items()
+        for i, (*early, last) in speeds.items():
+            work = {c: loads[i, c] * flows[c] for c in before}
+            each = zip(*([work[c] * p for p in laws[x][i]] for c, x in before.items()), strict=True)
+            busy = [tidy(Add(*x) / speed, facts) for x, speed in zip(each, early, strict=False)]
+            # The mean speed is the work that arrives.
+            idle = last - Add(
+                *work.values(), *((last - x) * p for x, p in zip(early, busy, strict=False))
             )
-            busy = [
-                tidy(Add(*x) / nodes[i].speed_at(k), facts)
-                for k, x in enumerate(zip(*each, strict=True), 1)
-            ]
-            laws[point][i] = [1 - Add(*busy), *busy]
+            laws[point][i] = [tidy(idle / last, facts), *busy]
         used = [key for key in loads if visits[key] != 0]
         rows.append(
             (

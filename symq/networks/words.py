@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
-from sympy import Add, And, Expr, Lambda, Mul, Piecewise, S, Symbol, factorial
+from sympy import Add, And, Expr, Lambda, Mul, Or, Piecewise, S, Symbol, factorial
 
 from symq.algebra.factorials import gathered
 from symq.algebra.facts import between
@@ -20,7 +20,7 @@ from symq.derivation.work import Work, derivable, without_results
 from symq.distributions.base import Distribution, put_in
 from symq.distributions.counts import CountLaw
 from symq.distributions.joint import Weighted
-from symq.errors import ModelError
+from symq.errors import ModelError, NoClosedFormError
 from symq.networks.layout import read_layout
 from symq.networks.station import JOBS, Station
 from symq.notation.display import Displayable, Sentence, joined, quoted
@@ -39,8 +39,8 @@ class MulticlassStation(Displayable):
     ----------
     arrival, service : dicts of the rates by class. One service rate serves for all.
     discipline : "FCFS", "LCFS-PR", "PS" or "IS" (infinite servers). For Kelly's symmetric queue,
-        a function ``share(n, l)``: the share of position l among n jobs, which is also the
-        probability that an arrival takes that position.
+        a function ``share(n, l)`` that works on symbols: the share of position l among n jobs,
+        which is also the probability that an arrival takes that position.
     speed : the total speed with n jobs, as for a `Station`.
     capacity : the most jobs that there can be.
     feedback : ``{(class, class): probability}`` that a served job comes back in another class.
@@ -59,7 +59,10 @@ class MulticlassStation(Displayable):
         capacity: Any = S.Infinity,
         feedback: Any = None,
     ) -> None:
-        if not isinstance(arrival, Mapping) or not isinstance(feedback or {}, Mapping):
+        paired = isinstance(feedback or {}, Mapping) and all(
+            isinstance(x, tuple) and len(x) == 2 for x in feedback or {}
+        )
+        if not isinstance(arrival, Mapping) or not paired:
             raise ModelError("arrival is a dict by class, and feedback one by pairs of classes.")
         endless = str(discipline).upper() == "IS"
         symmetric = endless or callable(discipline)
@@ -68,7 +71,16 @@ class MulticlassStation(Displayable):
         )
         routing = {(("it", a), ("it", b)): p for (a, b), p in (feedback or {}).items()}
         arrivals = {("it", job): rate for job, rate in arrival.items()}
-        self._layout = layout = read_layout({"it": station}, routing, arrivals, None, None, None)
+        try:
+            layout = read_layout({"it": station}, routing, arrivals, None, None, None)
+        except ModelError as error:
+            message = (
+                str(error)
+                .replace('Station "it"', "The station")
+                .replace('station "it"', "the station")
+            )
+            raise ModelError(message.replace("FCFS, PS or", "FCFS, PS, IS or")) from None
+        self._layout = layout
         self._node, words = layout.nodes["it"], layout.setting.vocabulary()
         self._capacity = words.expression(capacity, "The capacity", infinite=True)
         if self._capacity is not S.Infinity and (
@@ -93,7 +105,12 @@ class MulticlassStation(Displayable):
                 self._node.discipline
             )
             return 1 / JOBS if served is None else Piecewise((1, served), (0, True))
-        share = words.expression(discipline(JOBS, _POSITION), "The share of a position")
+        share = (
+            self._layout.setting.function(discipline, (JOBS, _POSITION), "The share of a position")
+            if not isinstance(discipline, Lambda)
+            else discipline(JOBS, _POSITION)
+        )
+        words.learn(share.xreplace({_POSITION: JOBS}))
         for n in range(1, 7):
             total = Add(*(instantiated(share, {JOBS: S(n), _POSITION: S(k + 1)}) for k in range(n)))
             if not is_zero(total - 1, self._layout.facts):
@@ -116,9 +133,9 @@ class MulticlassStation(Displayable):
 
     @property
     def _loads(self) -> dict[Hashable, Expr]:
-        return {
-            job: self._layout.load(self._layout.open, "it", job) for _, job in self._layout.flows
-        }
+        layout = self._layout
+        named = [*layout.arrivals, *(place for pair in layout.routes() for place in pair)]
+        return {job: layout.load(layout.open, "it", job) for _, job in named}
 
     def _total(self, work: Work) -> CountLaw:
         load = Add(*self._loads.values())
@@ -130,9 +147,10 @@ class MulticlassStation(Displayable):
         work.add(
             step(Sentence(words, loads, load), theorem="Kelly's theorem on quasi-reversible queues")
         )
+        n = index_symbol(self._setting.unused("n", "m").name, S.Zero)
         line, setting = (
-            self._node.line(load, JOBS, self._capacity),
-            replace(self._setting, variables=(JOBS,)),
+            self._node.line(load, n, self._capacity),
+            replace(self._setting, variables=(n,)),
         )
         return birth_death.stationary_law(work, line, setting, subject=setting.unused("N"))
 
@@ -145,6 +163,8 @@ class MulticlassStation(Displayable):
     def word_probability(self, work: Work, word: Sequence[Hashable]) -> Expr:
         """The probability of these classes in these positions."""
         loads = self._loads
+        if not isinstance(word, Sequence):
+            raise ModelError(f"A word is a list of classes, not {word!r}.")
         for job in (job for job in word if job not in loads):
             raise ModelError(f"There is no class {quoted(job)}. The classes are {joined(loads)}.")
         size = work.use(self.system_size)
@@ -170,10 +190,12 @@ class MulticlassStation(Displayable):
         weight = instantiated(
             self._node.factor(S.One, JOBS, self._setting.facts), {JOBS: total}
         ) * factorial(total)
-        weight *= Mul(
-            *(load**x / factorial(x) for load, x in zip(loads.values(), counts, strict=True))
+        pairs = list(zip(loads.values(), counts, strict=True))
+        weight *= Mul(*((load or 1) ** x / factorial(x) for load, x in pairs))
+        region = And(
+            *(between(S.Zero, x, S.Zero if load == 0 else S.Infinity) for load, x in pairs),
+            total <= self._capacity,
         )
-        region = And(*(between(S.Zero, x, S.Infinity) for x in counts), total <= self._capacity)
         law = Weighted(
             replace(self._setting, variables=counts),
             size.condition,
@@ -192,6 +214,10 @@ class MulticlassStation(Displayable):
         if not room.is_Integer:
             raise ModelError("The words can be listed only up to a capacity. Give one: chain(3).")
         layout, node = self._layout, self._node
+        if any(isinstance(x, Distribution) for x in node.services.values()):
+            raise NoClosedFormError(
+                "The services are not exponential, so the words are no Markov chain."
+            )
 
         def share(n: int, position: int) -> Expr:
             return instantiated(self._share, {JOBS: S(n), _POSITION: S(position + 1)})
@@ -233,6 +259,11 @@ class MulticlassStation(Displayable):
             work.add(
                 step("Longer words balance in the same way, each arrival against its departure.")
             )
+        elif self._capacity.free_symbols and found.condition is not None:
+            condition = Or(found.condition, self._capacity <= 1)
+            reason = Sentence("It is reversible exactly when {}.", condition)
+            work.add(step(Sentence("With room for one job there is no cycle. ") + reason))
+            return verdict(condition, found.witness, reason)
         return found
 
     @derivable

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sympy import And, Basic, ImmutableMatrix, MatrixBase, S, Symbol
+from sympy import And, Basic, ImmutableMatrix, MatrixBase, Rational, S, Symbol
 from sympy.core.symbol import Str
 
 from symq.algebra.abbreviation import in_terms_of
@@ -204,7 +204,7 @@ class Displayable(ABC):
 
 @dataclass(frozen=True, repr=False)
 class Tableau(Displayable):
-    """A table of formulas. `rows` hold them under the `headings`."""
+    """A table of formulas. `rows` hold them, exactly, under the `headings`."""
 
     title: Sentence
     headings: tuple[Basic, ...]
@@ -214,7 +214,13 @@ class Tableau(Displayable):
         rows: list[tuple[Basic | str, ...]] = list(self.rows)
         if len(rows) > 14:
             rows = [*rows[:10], ("⋮",) * len(self.headings), *rows[-2:]]
+        rows = [tuple(map(_short, row)) for row in rows]
         return [self.title, Sentence("{}", Grid((self.headings, *rows)))]
+
+
+def _short(cell: Any) -> Any:
+    """A long fraction is shown in digits."""
+    return cell.evalf(6) if isinstance(cell, Rational) and cell.q > 10**6 else cell
 
 
 def latex(obj: Any, where: Mapping[Any, Any] | None = None) -> str:

@@ -5,6 +5,8 @@ from typing import Any, NoReturn, Self
 from symq.chains import lattices, partial, products, streams
 from symq.chains.balance import balance_equations
 from symq.chains.candidates import check_stationary
+from symq.chains.descent import lowest_state
+from symq.chains.events import few_reached
 from symq.chains.line import line_of
 from symq.chains.methods.base import ChainBase
 from symq.chains.reversibility import (
@@ -12,6 +14,7 @@ from symq.chains.reversibility import (
     reversed_table,
     table_reversibility,
 )
+from symq.chains.rules import one
 from symq.chains.solvers import birth_death, finite
 from symq.derivation.equations import Equations
 from symq.derivation.step import step
@@ -19,6 +22,7 @@ from symq.derivation.verdict import Verdict
 from symq.derivation.work import Work, derivable
 from symq.distributions.base import Distribution
 from symq.errors import ModelError, NoClosedFormError, NoSolutionError, NotUniqueError
+from symq.notation.display import Sentence
 
 _INTRODUCTIONS = {
     "global": "In each state the flow out equals the flow in:",
@@ -124,6 +128,11 @@ class LongRun(ChainBase):
             if not model.is_listable and (found := self.reversibility()).holds:
                 work.use(self.reversibility)
                 return products.weighted_law(work, model, system, found.witness.formula)
+            base = None if model.is_listable else lowest_state(system, model.facts)
+            if base and (table := few_reached(model, system, one(base))) is not None:
+                words = "Every state leads to {}, and from there only finitely many are reached."
+                work.add(step(Sentence(words, one(base))))
+                return finite.stationary_law(work, table)
         if not model.is_listable:
             raise NoClosedFormError(
                 "The states of this chain cannot be listed, and it is neither a birth-death chain, "

@@ -85,9 +85,10 @@ def product_forms(
         )
     )
     names = tuple(Symbol(f"{stem}{k}", positive=True) for k in range(1, len(system.spans) + 1))
+    constant = {x for x, (_, low, high) in zip(names, system.spans, strict=True) if low == high}
     shapes = (
-        tuple(_shape(system, i, name, births=births) for i, name in enumerate(names))
-        for births in (True, False)
+        tuple(_shape(system, i, name, births=births, single=single) for i, name in enumerate(names))
+        for births, single in ((True, False), (False, False), (True, True))
     )
     for factors in dict.fromkeys(shapes):
         try:
@@ -98,7 +99,9 @@ def product_forms(
             )
             for root in Elimination(equations, names, facts).roots():
                 free = dict.fromkeys(set(names) - root.values.keys(), S.One)
-                if len(free) <= sum(isinstance(part, Eq) for part in And.make_args(system.where)):
+                if len(free.keys() - constant) <= sum(
+                    isinstance(part, Eq) for part in And.make_args(system.where)
+                ):
                     solved = tuple(
                         replace(f, constant=f.constant.xreplace(root.values).xreplace(free))
                         for f in factors
@@ -108,7 +111,8 @@ def product_forms(
             continue
 
 
-def _shape(system: RuleSystem, i: int, constant: Symbol, *, births: bool) -> Factor:
+def _shape(system: RuleSystem, i: int, constant: Symbol, *, births: bool, single: bool) -> Factor:
+    """`births` lets moves upwards count. With `single`, only steps of 1 do."""
     x, low, high = system.spans[i]
     others = [y for y in system.variables if y != x]
 
@@ -117,7 +121,12 @@ def _shape(system: RuleSystem, i: int, constant: Symbol, *, births: bool) -> Fac
         rates = []
         for move in system.moves:
             steps = system.shift(move)
-            if steps and not move.over and (side * steps[i]).is_positive:
+            if (
+                steps
+                and not move.over
+                and (side * steps[i]).is_positive
+                and (side * steps[i] == 1 or not single)
+            ):
                 own = And(
                     *(c for c in And.make_args(move.guard) if c.has(x) and not c.has(*others))
                 )
