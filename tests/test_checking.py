@@ -8,7 +8,7 @@ import pytest
 from sympy import Abs, Matrix, Max, Min, Piecewise, Rational, Symbol, binomial, exp, oo, pi, sqrt
 from worked_answers import verdicts_due
 
-from symq import CTMC, Exercise, ModelError, Queue, Uniform, check, derive, parse
+from symq import CTMC, Exercise, Geometric, ModelError, Queue, Uniform, check, derive, parse
 from symq.abc import K, c, k, lam, mu, n, p, rho, t
 
 ONE, MANY = Queue("M/M/1"), Queue("M/M/c")
@@ -198,3 +198,54 @@ def test_an_exercise_keeps_its_solution_to_itself():
     assert exercise.check("lam/(mu-lam)") and not exercise.check("rho")
     feedback = exercise.check("rho")
     assert repr(pickle.loads(pickle.dumps(feedback))) == repr(feedback)
+
+
+PMF, DENSITY = derive(ONE.system_size().pmf, n), derive(ONE.sojourn_time().pdf, t)
+WEATHER = CTMC({("sun", "rain"): 1, ("rain", "sun"): 5}).stationary_distribution()
+TRIALS = derive(Geometric(p).pmf, n)
+
+
+@pytest.mark.parametrize(
+    ("answer", "right", "status"),
+    [
+        ("(pi_rain, pi_sun) = (1/6, 5/6)", WEATHER, "correct"),
+        ("(pi_rain, pi_sun) = (5/6, 1/6)", WEATHER, "incorrect"),
+        ("pi_sun = 1/2 = 5/6, pi_rain = 1/6", WEATHER, "incorrect"),
+        ("rain: 1/6, sun: 5/6", WEATHER, "correct"),
+        ("[0.83 0.17]", WEATHER, "correct"),
+        ("(5/6,1/6)^T", WEATHER, "correct"),
+        ("[-1 1; 5 -5]", [[-1, 1], [5, -5]], "correct"),
+        ("1/L = rho/(1-rho)", SIZE, "invalid"),
+        ("pi_{n+1} = (1-rho) rho^n", PMF, "invalid"),
+        ("pi_k = (1-rho) rho^k", PMF, "correct"),
+        ("f(x) = (mu-lam) e^{-(mu-lam)x}", DENSITY, "correct"),
+        ("(mu-lam) e^{-(mu-lam)t} if t > 0, 0 otherwise", DENSITY, "correct"),
+        ("1/2 for 0 < t < 2", derive(Uniform(0, 2).pdf, t), "correct"),
+        ("p(1-p)^(n-1), n = 1, 2, ...", TRIALS, "correct"),
+        ("p(1-p)^(n-1), n = 0, 1, 2, ...", TRIALS, "incorrect"),
+        ("p q^(n-1)", TRIALS, "undecided"),
+        ("rho^n pi_0, where pi_0 = 1 - rho", PMF, "correct"),
+        ("rho/(1-rho) for rho > 1", SIZE, "invalid"),
+        ("𝜆/(𝜇−𝜆)", SIZE, "correct"),
+        (r"{\lambda \over \mu - \lambda}", SIZE, "correct"),
+        ("6.7×10^-1", 2 * THIRD, "correct"),
+        (r"\frac{\lambda\overline{S^2}}{2}", "lam*E[S^2]/2", "correct"),
+        ("1½", Rational(1, 2), "invalid"),
+        ("1.0^n", Rational(24, 25) ** n, "incorrect"),
+        ("0.10*7", 2 * THIRD, "incorrect"),
+        ("p < 0.333", p < THIRD, "correct"),
+        ((2 * THIRD).evalf(4), 2 * THIRD, "correct"),
+        (numpy.float32(0.667), 2 * THIRD, "correct"),
+        (numpy.array([1.0, 1e-17]), [1, 0], "correct"),
+        ("yes", ONE.chain().reversibility(), "correct"),
+    ],
+)
+def test_all_that_is_written_counts(answer, right, status):
+    assert check(answer, right).status == status
+
+
+def test_a_students_definition_leaves_the_question_alone():
+    right, meaning = rho / (1 - rho), {rho: lam / mu}
+    assert check("1, where rho = 1/2", right, where=meaning).status == "incorrect"
+    assert check("1/(rho - 1), where rho = mu/lam", right, where=meaning)
+    assert check("0, where lam = 0", SIZE).status == "invalid"

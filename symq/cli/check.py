@@ -33,7 +33,8 @@ def add_to(commands: Any) -> None:
 def run(options: argparse.Namespace) -> int:
     values = dict(map(setting, options.set))
     working = derived(options.model, options.quantity, values)
-    numbers = {name: value for name, value in values.items() if symq.parse(value).is_number}
-    feedback = symq.check(options.answer, working, where=numbers)
+    names = [symq.parse(name) for name in values]
+    plain = {name: value for name, value in values.items() if not symq.parse(value).has(*names)}
+    feedback = symq.check(options.answer, working, where=plain)
     print(feedback)
     return 0 if feedback else 1

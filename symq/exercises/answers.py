@@ -1,33 +1,35 @@
-"""An answer in the shape that its task asks for, from text or from objects."""
+"""An answer in the shape that its task asks for, from text."""
 
+import re
 from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
-from typing import Any
 
 from sympy import (
+    Add,
+    And,
     Basic,
-    Dummy,
     Expr,
-    Float,
     ImmutableMatrix,
     Indexed,
+    IndexedBase,
+    Piecewise,
     S,
     Symbol,
     Tuple,
 )
 
-from symq.errors import ModelError, ParseError
-from symq.exercises.habits import with_points, without_name
-from symq.exercises.reading import AnswerReader
+from symq.errors import ParseError
+from symq.exercises import conventions, proofs
+from symq.exercises.habits import other_readings, split_label, without_numbering
+from symq.exercises.reading import LONGEST_ANSWER
+from symq.exercises.statements import Statement, StatementReader
 from symq.exercises.task import Task, is_condition, opaque
 from symq.notation.display import text
 from symq.notation.functions import FUNCTIONS
-from symq.notation.inputs import Vocabulary
 from symq.notation.names import canonical
 from symq.notation.quantities import PI, Quantity, entry
-
-_FLOAT_DIGITS = 12
 
 
 @dataclass(frozen=True)
@@ -42,108 +44,148 @@ class Answer:
     decimals: Mapping[Symbol, Decimal] = field(default_factory=dict)
     definitions: Mapping[Symbol, Expr] = field(default_factory=dict)
     earlier: Sequence["Answer"] = ()
+    has_range: bool = False  # whether it says where the law lives
 
 
-def read_answer(given: Any, task: Task) -> Answer:
-    """Raises `ParseError` for whatever is no answer of the kind that is asked for."""
-    try:
-        answer = _from_text(given, task) if isinstance(given, str) else _from_object(given, task)
-    except ModelError as error:
-        raise ParseError(str(error)) from None
-    for name in answer.definitions:
-        used = task.value.has(name) or any(x.has(name) for x in task.definitions.values())
-        if (used and name not in task.definitions) or any(
-            x.has(name) for x in answer.definitions.values()
-        ):
+def with_definitions(task: Task, own: Mapping[Symbol, Expr]) -> Task:
+    """A student's definitions apply to the answer, and never to what is expected."""
+    spelled = {name: proofs.spelled_out(value, task) for name, value in own.items()}
+    for name, value in own.items():
+        taken = name in task.names.values() and name not in task.definitions
+        if taken or spelled[name] is None or value.has(*own):
             raise ParseError(f"{text(name)} cannot be defined like this here.")
-    return answer
+    if own and isinstance(task.value, Basic):
+        task = replace(task, value=task.value.xreplace(task.definitions))
+    return task.defining(spelled)
 
 
-def _from_text(given: str, task: Task) -> Answer:
+def from_text(given: str, task: Task) -> Answer:
+    """Raises `ParseError` for whatever is no answer of the kind that is asked for."""
     if not given.strip(" \t\n$\u00a0."):
         raise ParseError("The answer is empty.", given, 0)
     try:
         return _reading(given, task)
     except ParseError:
-        if "," not in given or len(given) > 10_000 or (pointed := with_points(given)) == given:
-            raise
-    return _reading(pointed.replace(";", ",") if task.value.is_Matrix else pointed, task)
+        others = other_readings(given, table=task.value.is_Matrix)
+        for other in (x for x in others if x != given) if len(given) <= LONGEST_ANSWER else ():
+            with suppress(ParseError):
+                return _reading(other, task)
+        raise
 
 
 def _reading(given: str, task: Task) -> Answer:
-    exactly, reader = _members(given, task, rounded=False)
-    shapes, loose = (
-        _members(given, task, rounded=True) if set(given) & set(".%eE") else (exactly, reader)
-    )
+    exactly, reader, has_range = _members(given, task, rounded=False)
+    shapes, loose = exactly, reader
+    if set(given) & set(".%eE"):
+        shapes, loose, _ = _members(given, task, rounded=True)
     *earlier, last = (
-        Answer(value, shape, loose.decimals, reader.definitions)
+        Answer(value, shape, loose.decimals, reader.definitions, (), has_range)
         for value, shape in zip(exactly, shapes, strict=True)
     )
     return replace(last, earlier=earlier)
 
 
-def _members(given: str, task: Task, *, rounded: bool) -> tuple[list[Basic], AnswerReader]:
+def _members(given: str, task: Task, *, rounded: bool) -> tuple[list[Basic], StatementReader, bool]:
+    label, bare = split_label(given)
     if is_condition(task.value):
-        bare = without_name(given)
         chained = set(bare) & set("<>≤≥") and not any(x in bare for x in ("and", "or", ",", "&"))
-        reader = AnswerReader(bare if chained else given, task.names, rounded=rounded)
+        reader = StatementReader(bare if chained else given, task.names, rounded=rounded)
         with reader.whole():
             found = reader.condition()
-        return [_fitted(found, task, given)], reader
-    if task.states and given.count("=") > 1 and (named := _by_state(given, task, rounded)):
-        return named
-    reader = AnswerReader(without_name(given), task.names, rounded=rounded)
+        return [fitted(found, task, given)], reader, False
+    if task.states and "=" in given and (named := _by_state(given, task, rounded)):
+        return *named, False
+    reader = StatementReader(bare, task.names, rounded=rounded)
     with reader.whole():
         statement = reader.statement(listing=task.value.is_Matrix)
-        # One remark such as "for n >= 0" is passed over. Several are the cases of a formula.
-        branches = [Tuple(statement.members[-1], statement.where)]
-        while statement.where is not S.true and reader.accept(";") and reader.token.kind != "end":
+        cases = [Tuple(statement.members[-1], statement.where)]
+        while statement.where is not S.true and reader.accept(";", ",") and reader.token.text:
             further = reader.statement()
             reader.accept("otherwise", "else")
-            branches.append(Tuple(further.members[-1], further.where))
-        members = list(statement.members)
-        if len(branches) > 1:
-            members = [reader.build(reader.token, FUNCTIONS["Piecewise"], *branches)]
+            cases.append(Tuple(further.members[-1], further.where))
     if set(statement.signs) - {"="}:
         raise ParseError("A value is asked for, not a condition.", given, 0)
-    return [_fitted(x, task, given) for x in members], reader
+    task = replace(task, names=reader.known | {x.name: x for x in reader.definitions})
+    *earlier, last = statement.members
+    members = [*(x for x in earlier if not x.has(Indexed)), last]
+    if len(cases) > 1:
+        members = [reader.build(reader.token, FUNCTIONS["Piecewise"], *cases)]
+    members = [fitted(x, task, given) for x in members]
+    _heed_label(label, members, reader, task)
+    support = _support(statement, task, given) if len(cases) == 1 else S.true
+    if support is not S.true:
+        members = [Piecewise((x, support), (0, True)) for x in members]
+    return members, reader, support is not S.true
 
 
-def _by_state(given: str, task: Task, rounded: bool) -> tuple[list[Basic], AnswerReader] | None:
-    """``pi_0 = 1/3, pi_1 = 2/3``, in any order."""
-    reader = AnswerReader(
-        given,
-        unknown_names(task.names, [PI]),
-        states=words_of(task.states),
-        lines=True,
-        rounded=rounded,
+def _heed_label(label: str, members: list[Basic], reader: StatementReader, task: Task) -> None:
+    """A name in front may bring its own variable, but must not make it another quantity."""
+    first, method = members[0], task.call and task.call.method
+    strange = conventions.foreign(first, task)
+    if not label and len(members) > 1 and strange and task.value.free_symbols:
+        raise ParseError("Only a name may stand before the answer.", reader.text, 0)
+    shifted = any(re.search(rf"\b{re.escape(str(x))}\s*[-+−]\s*\d", label) for x in task.arguments)
+    if shifted or (method == "cdf" and ">" in label) or (method == "sf" and set("<≤") & set(label)):
+        raise ParseError("The name in front is not that of what is asked.", reader.text, 0)
+    own = conventions.foreign(members[-1], task)
+    if len(own) == len(task.arguments) == 1 and not members[-1].has(*task.arguments):
+        named = re.search(rf"[_({{\[=<>≤ ]{re.escape(own[0].name)}\b", label)
+        reader.definitions |= {own[0]: task.arguments[0]} if named else {}
+
+
+def _support(statement: Statement, task: Task, given: str) -> Basic:
+    """Where the answer says that its law lives. Other remarks must only be possible."""
+    if statement.where is S.false or proofs.impossible(statement.where, task):
+        raise ParseError("The range of this answer leaves nothing that is admissible.", given, 0)
+    if task.call is None or task.call.method not in ("pmf", "pdf"):
+        return S.true
+    return And(*(x for x in And.make_args(statement.where) if x.has(*task.arguments)))
+
+
+def _by_state(given: str, task: Task, rounded: bool) -> tuple[list[Basic], StatementReader] | None:
+    """``pi_0 = 1/3, pi_1 = 2/3``, in any order. What leads up to the values comes first."""
+    names = [entry(PI, state) for state in task.states]
+    options = {"states": words_of(task.states), "stems": stems_of([PI]), "rounded": rounded}
+    reader = StatementReader(
+        without_numbering(given), task.names, lines=True, arity=len(names[0].indices), **options
     )
     try:
         with reader.whole():
             statements = reader.statements()
     except ParseError:
         return None
-    if len(statements) < 2 and len(statements[0].members) < 3:
+    values: dict[Basic, list[Basic]] = {}
+    for members in (x.members for x in statements if set(x.signs) == {"="}):
+        if set(members) == {Add(*names), 1}:
+            continue
+        tuples = all(isinstance(x, Tuple) and len(x) == len(members[0]) for x in members)
+        for row in zip(*members, strict=True) if tuples else [members]:
+            for name in [x for x in row if isinstance(x, Indexed)] or row[:1]:
+                values.setdefault(name, []).extend(x for x in row if not isinstance(x, Indexed))
+    if not any(isinstance(x, Indexed) and x in names for x in values):
+        if (
+            len(values) == 1
+            and len(statements) == 1
+            and (general := next(iter(values))).free_symbols
+            and isinstance(general, Indexed)
+        ):
+            found = values[general]
+            if found and not any(x.has(*general.indices) for x in found):
+                return [fitted(Tuple(*found[-1:] * len(names)), task, given)], reader
         return None
-    values: dict[Basic, Basic] = {}
-    for statement in (x for x in statements if set(x.signs) == {"="}):
-        for name in (x for x in statement.members[:-1] if isinstance(x, Indexed)):
-            if values.setdefault(name, statement.members[-1]) != statement.members[-1]:
-                raise ParseError(f"{text(name)} is given twice.", given, 0)
-    if not values:
-        return None
-    names = [entry(PI, state) for state in task.states]
-    if set(values) != set(names):
-        raise ParseError(
-            f"Give one value for each of {', '.join(map(text, names[:12]))}.", given, 0
-        )
-    return [_fitted(Tuple(*map(values.get, names)), task, given)], reader
+    if set(values) != set(names) or not all(values.values()):
+        listed = ", ".join(map(text, names[:12]))
+        raise ParseError(f"Give one value for each of {listed}, and nothing else.", given, 0)
+    steps = range(-max(map(len, values.values())), 0)
+    rows = (Tuple(*(values[x][max(k, -len(values[x]))] for x in names)) for k in steps)
+    return [fitted(row, task, given) for row in rows], reader
 
 
-def unknown_names(names: Mapping[str, Any], bases: Sequence[Any]) -> dict[str, Any]:
-    """The names in play, with those of the unknowns. Many books write p or P for pi."""
-    usual = dict.fromkeys("pP", PI) if PI in bases else {}
-    return usual | dict(names) | {canonical(base.name): base for base in bases}
+def stems_of(bases: Sequence[IndexedBase]) -> dict[str, IndexedBase]:
+    """The letters that books use for these unknowns."""
+    usual = ("p", "P", "pi") if PI in bases else ("lambda", "Lambda", "gamma", "x", "v", "e")
+    own = {canonical(base.name): base for base in bases}
+    return dict.fromkeys(usual if len(bases) == 1 else (), bases[0]) | own
 
 
 def words_of(states: Sequence[Hashable]) -> set[str]:
@@ -151,13 +193,13 @@ def words_of(states: Sequence[Hashable]) -> set[str]:
     return {part for part in parts if isinstance(part, str)}
 
 
-def _fitted(value: Basic, task: Task, given: str = "") -> Basic:
+def fitted(value: Basic, task: Task, given: str = "") -> Basic:
     wanted, names = task.value, dict(task.names)
     if isinstance(value, Tuple) and all(isinstance(x, Expr) and not x.is_Matrix for x in value):
         value = ImmutableMatrix([list(value)])
     elif isinstance(value, Tuple) and all(isinstance(x, Tuple) for x in value):
         rows = [
-            _fitted(row, replace(task, value=ImmutableMatrix([[0] * len(value[0])])), given)
+            fitted(row, replace(task, value=ImmutableMatrix([[0] * len(value[0])])), given)
             for row in value
         ]
         value = ImmutableMatrix.vstack(*rows)
@@ -201,41 +243,3 @@ def _is_general(value: Expr, task: Task) -> bool:
 def state_symbol(value: Expr, task: Task) -> Symbol | None:
     found = [x for x in value.free_symbols if str(x) in set("nkij") and not task.value.has(x)]
     return found[0] if len(found) == 1 else None
-
-
-def _from_object(given: Any, task: Task) -> Answer:
-    words, decimals = Vocabulary(), {}
-    words.meanings = dict(task.names)
-
-    def loose(x: Any) -> Basic:
-        """A short float is taken as typed, and a long one for the fraction that it stands for."""
-        digits = Decimal(f"{float(abs(x)):.{_FLOAT_DIGITS}g}")
-        if not digits or not digits.is_finite():
-            return words.read(float(x), "The answer")
-        decimals[name := Dummy("decimal", positive=True)] = digits
-        return name if x > 0 else -name
-
-    def read(x: Any) -> tuple[Basic, Basic]:
-        x = x.tolist() if hasattr(x, "tolist") and getattr(x, "shape", None) else x
-        if isinstance(x, list | tuple | Tuple):
-            pairs = [read(item) for item in x]
-            return Tuple(*(a for a, _ in pairs)), Tuple(*(b for _, b in pairs))
-        if isinstance(x, str):
-            inner = _from_text(x, replace(task, value=S.Zero, states=()))
-            decimals.update(inner.decimals)
-            return inner.value, inner.shape
-        if isinstance(x, bool):
-            return S(x), S(x)
-        value = words.adopted(x, "The answer")
-        if isinstance(x, Basic):
-            x = words.adopted(x.xreplace({f: loose(f) for f in x.atoms(Float)}), "The answer")
-        return value, x if isinstance(x, Basic) else loose(x) if isinstance(x, float) else value
-
-    if hasattr(given, "vector") and hasattr(given, "states"):
-        given = dict(zip(given.states, given.vector(), strict=True))
-    if isinstance(given, Mapping):
-        if set(given) != set(task.states):
-            raise ParseError("Give one value for each of the states, and no others.")
-        given = [given[state] for state in task.states]
-    value, shape = (_fitted(x, task) for x in read(given))
-    return Answer(value, shape, decimals)

@@ -8,14 +8,15 @@ from sympy import Basic, Integer
 
 from symq.derivation.equations import Equations
 from symq.errors import ModelError, ParseError
-from symq.exercises import slips
-from symq.exercises.answers import Answer, read_answer, state_symbol
+from symq.exercises import conventions, slips
+from symq.exercises.answers import Answer, from_text, state_symbol, with_definitions
 from symq.exercises.decimals import allowing_for_rounding
 from symq.exercises.equality import MOST_STEPS, Trial
 from symq.exercises.feedback import Feedback, correct, invalid, undecided
+from symq.exercises.objects import from_object
 from symq.exercises.systems import check_system
 from symq.exercises.task import Task, entries, read_task
-from symq.notation.display import Displayable, Sentence
+from symq.notation.display import Displayable, Sentence, joined
 
 
 def check(
@@ -43,14 +44,13 @@ def _checked(given: Any, task: Task) -> Feedback:
     try:
         if isinstance(task.value, Equations):
             return check_system(given, task)
-        answer = read_answer(given, task)
+        answer = from_text(given, task) if isinstance(given, str) else from_object(given, task)
+        task = replace(with_definitions(task, answer.definitions), checks_support=answer.has_range)
     except ParseError as error:
         return invalid(error)
-    task = task.defining(answer.definitions)
     found = _reply(answer, task)
     # Of "a = b", the last is the answer. What stands before must not contradict it.
-    in_play = {*task.names.values(), *task.definitions}
-    for earlier in (x for x in answer.earlier if found and x.value.free_symbols <= in_play):
+    for earlier in (x for x in answer.earlier if found and not conventions.foreign(x.value, task)):
         if (before := _reply(earlier, task)).status == "incorrect":
             return before
     return found
@@ -60,21 +60,30 @@ def _reply(answer: Answer, task: Task) -> Feedback:
     found = replace(compared(answer, task), read_as=answer.value)
     if found.status != "incorrect" or answer.value.is_Matrix != task.value.is_Matrix:
         return found
-    for name, meaning in slips.conventions(answer.value, task):
-        if name not in task.definitions and slips.agree(
-            answer.value, task.defining({name: meaning})
-        ):
-            words = "{} is not defined in this exercise. With {} = {} the answer would be right."
-            return replace(undecided(Sentence(words, name, name, meaning)), read_as=answer.value)
+    if (doubt := _undefined(answer.value, task)) is not None:
+        return replace(undecided(doubt), read_as=answer.value)
     return found if found.hints else found._with_hints(*slips.hints(answer.value, task))
 
 
-def compared(answer: Answer, task: Task) -> Feedback:
+def _undefined(answer: Basic, task: Task) -> Sentence | None:
+    """An answer is not called wrong for a name that may only lack its definition."""
+    guesses = list(conventions.guesses(answer, task))
+    for guess in (x for x in guesses if slips.agree(answer, task.defining(x))):
+        meanings = joined((Sentence("{} = {}", *pair) for pair in guess.items()), " and ")
+        words = "The exercise does not say that {}. With that, the answer would be right."
+        return Sentence(words, meanings)
+    for x in conventions.foreign(answer, task):
+        if x.name == "rho" and not any(conventions.loads(task)) and not task.value.free_symbols:
+            return Sentence("{} is not defined in this exercise.", x)
+    return None
+
+
+def compared(answer: Answer, task: Task, whole: Sentence | None = None) -> Feedback:
     """Entry by entry. One that is incorrect outweighs any that are undecided."""
     replies = []
     steps = max(MOST_STEPS // len(entries(task.value)), MOST_STEPS // 50)
     for value, shape, right, own, subject in _pairs(answer, task):
-        found = Trial(value, right, own, steps).judged(subject)
+        found = Trial(value, right, own, steps).judged(subject or whole)
         if found.status == "incorrect":
             found = allowing_for_rounding(found, shape, answer.decimals, right, own)
         if found.status == "incorrect":

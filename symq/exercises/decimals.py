@@ -5,7 +5,7 @@ from contextlib import suppress
 from decimal import Decimal
 
 from flint import ctx, fmpq
-from sympy import Add, Basic, Expr, Mul, Rational, S, Symbol, preorder_traversal
+from sympy import Add, Basic, Expr, Float, Mul, Rational, S, Symbol, expand, preorder_traversal
 
 from symq.algebra import balls
 from symq.algebra.balls import Undefined, Unknown
@@ -23,12 +23,15 @@ def allowing_for_rounding(
 ) -> Feedback:
     """The reply to an answer that is `found` to be not exactly right."""
     used = {x: decimals[x] for x in decimals if shape.has(x)}
-    if not used or task.tolerance is not None or not isinstance(expected, Expr):
+    if not used or task.tolerance is not None:
         return found
-    scale, name = shape.as_coeff_Mul()
+    scale, name = shape.as_coeff_Mul() if isinstance(shape, Expr) else (S.One, shape)
     value = expected.xreplace(task.definitions)
-    if name in used and not value.free_symbols:
+    if name in used and _is_power_of_ten(scale) and not value.free_symbols:
         digits = used[name]
+        if (old := found.counterexample) is not None and not len(old):
+            typed = Float(scale * _value(digits), max(len(digits.as_tuple().digits), 2))
+            found = found._showing(typed)
         if not _rounds_to(value / scale, digits):
             near = _rounds_to(value / scale, digits, units=3) and _is_long(digits)
             return found._with_hints(*[Sentence("This is close. Check the rounding.")] * near)
@@ -52,8 +55,17 @@ def _value(digits: Decimal) -> Rational:
     return Rational(*digits.as_integer_ratio())
 
 
+def _is_power_of_ten(x: Rational) -> bool:
+    return str(abs(x.p) * x.q).rstrip("0") == "1" and 1 in (abs(x.p), x.q)
+
+
 def _is_long(digits: Decimal) -> bool:
     return len(digits.as_tuple().digits) >= 2
+
+
+def _may_be_rounded(digits: Decimal) -> bool:
+    """In a formula, 1.0 and 0.50 are exact."""
+    return _is_long(digits.normalize()) and len(str(digits)) < 20
 
 
 def _half_unit(digits: Decimal) -> Rational:
@@ -74,8 +86,8 @@ def _meanings(used: Mapping[Symbol, Decimal], expected: Expr) -> Iterator[dict[S
     if len(used) > 30 or not proofs.is_tame(expected):
         return
     exact = {x: _value(digits) for x, digits in used.items()}
-    long = {x: digits for x, digits in used.items() if _is_long(digits) and len(str(digits)) < 20}
-    simple = {x: _simplest(digits) for x, digits in long.items()}
+    long = {x: digits for x, digits in used.items() if _may_be_rounded(digits)}
+    simple = {x: simplest(digits) for x, digits in long.items()}
     constants = list(_constants(expected))
     own = {
         x: next((c for c in constants if _rounds_to(c, digits)), exact[x])
@@ -89,7 +101,10 @@ def _meanings(used: Mapping[Symbol, Decimal], expected: Expr) -> Iterator[dict[S
             yield exact | choice
 
 
-def _simplest(digits: Decimal) -> Rational:
+def simplest(digits: Decimal) -> Rational:
+    """The fraction that a decimal in a formula stands for."""
+    if not _may_be_rounded(digits):
+        return _value(digits)
     ends = (_value(digits) + side * _half_unit(digits) for side in (-1, 1))
     found = simplest_between(*(fmpq(x.p, x.q) for x in ends))
     # Any decimal is near some fraction. Only one that is much shorter is evidence.
@@ -98,9 +113,9 @@ def _simplest(digits: Decimal) -> Rational:
 
 
 def _constants(formula: Expr) -> Iterator[Expr]:
-    for form in (formula, formula.expand(power_exp=False, power_base=False)):
+    for form in (formula, expand(formula, power_exp=False, power_base=False)):
         for node in preorder_traversal(form):
             if isinstance(node, Add | Mul):
                 node = node.as_independent(*formula.free_symbols, as_Add=node.is_Add)[0]
             if isinstance(node, Expr) and node.is_number:
-                yield from (node, -node)
+                yield from (node, -node, 1 / node) if node != 0 else ()

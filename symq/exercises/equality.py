@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import islice
 
 from flint import ctx, fmpq
-from sympy import Basic, Eq, Expr, Gt, Lambda, Lt, Rational, S, Symbol
+from sympy import Basic, Eq, Expr, Gt, Lambda, Lt, Rational, S
 
 from symq.algebra import balls
 from symq.algebra.ball_series import Diverges
@@ -19,7 +19,6 @@ from symq.exercises.feedback import Counterexample, Feedback, correct, incorrect
 from symq.exercises.points import Border, Domain, borders
 from symq.exercises.task import Task, is_condition
 from symq.notation.display import Sentence
-from symq.notation.inputs import Vocabulary
 
 MOST_STEPS = 500_000
 _MOST_BORDERS = 40
@@ -34,22 +33,30 @@ class Trial:
         self.answer, self.expected, self.task = answer, expected, task.counting(answer)
         self.value = Evaluator(task.definitions, steps)
         self.domain = Domain([answer, expected], self.task.facts, self.value)
+        self.edges: list[Border] = []
         numbers = (x for f in (answer, expected) for x in f.atoms(Rational))
         longest = max((max(abs(x.p), x.q).bit_length() for x in numbers), default=0)
         self.bits = 200 + min(2 * longest, 4000)
 
     def judged(self, subject: Sentence | None = None) -> Feedback:
-        if self.answer == self.expected:
+        if self.answer == self.expected and not self.task.checks_support:
             return correct(proved=True)
-        edges = borders([self.answer, self.expected])
+        self.edges = edges = borders([self.answer, self.expected])
         tally: Counter[str] = Counter()
         tried, gaps = [], []
         with ctx.workprec(self.bits):
             for point in self.domain.points(edges[:_MOST_BORDERS]):
                 tally[outcome := self._at(point)] += 1
                 if outcome == "differ":
-                    return incorrect(self.counterexample(point), subject)
+                    return incorrect(self.counterexample(self._smaller(point)), subject)
                 tried += [point] * (outcome != "unknown")
+                # Off the support, the right formula is no yardstick.
+                if (
+                    self.task.checks_support
+                    and outcome == "agree"
+                    and (found := self._off_support(point))
+                ):
+                    return incorrect(found, subject)
                 gaps += [point] * (outcome == "isolated")
             missed = [x for edge in edges for x in self._missed(edge, tried)]
         hints = []
@@ -72,12 +79,19 @@ class Trial:
             return undecided(Sentence("The answer could not be evaluated at enough points."))
         return correct(*hints, proved=False)
 
+    def _smaller(self, point: Point) -> Point:
+        """A point in small numbers that shows a difference too, if there is one."""
+        if all(x.height_bits() <= 4 for x in point.values() if balls.is_exact(x)):
+            return point
+        self.value.steps = min(self.value.steps, MOST_STEPS // 10)
+        return next((x for x in self.domain.small_points() if self._at(x) == "differ"), point)
+
     def _at(self, point: Point) -> str:
         for bits in (self.bits, 4 * self.bits):
             with ctx.workprec(bits), suppress(Unknown):
                 before = self.value.steps
                 outcome = self._compared(point)
-                return "outside" if outcome == "differ" and self._is_off_support(point) else outcome
+                return "outside" if outcome == "differ" and self._is_excused(point) else outcome
             if before - self.value.steps > 5000:
                 break  # it was the work that ran out, not the precision
         return "unknown"
@@ -97,20 +111,38 @@ class Trial:
             return "isolated" if self._is_isolated(point, fault) else "differ"
         return "agree" if self._agree(given, right, point) else "differ"
 
-    def _is_off_support(self, point: Point) -> bool:
-        """A law's formula holds only on its support. For a number, the law itself knows better."""
-        if (call := self.task.call) is None or call.method not in ("pmf", "pdf", "cdf", "sf"):
+    def _is_excused(self, point: Point) -> bool:
+        """Whether a difference at this point is none for a law."""
+        if self.task.call is None or self.task.call.method in ("pgf", "lst"):
             return False
-        given = next(iter([*call.args, *call.kwargs.values()]))
-        words = Vocabulary(x for x in self.task.names.values() if isinstance(x, Symbol))
-        with suppress(SymqError, Undefined):
-            parts = given if isinstance(given, tuple) else (given,)
-            values = [self.value(words.read(x, "The argument"), point) for x in parts]
-            if all(balls.is_exact(x) and abs(x) <= _FARTHEST for x in values):
-                numbers = tuple(balls.as_sympy(x, 5000) for x in values)
-                true = getattr(call.owner, call.method)(numbers if len(parts) > 1 else numbers[0])
-                return not balls.same(self.value(true, point), self.value(self.expected, point))
-        return False
+        if self._is_single(point):
+            return True
+        true = self._true(point)
+        return true is not None and not balls.same(true, self.value(self.expected, point))
+
+    def _is_single(self, point: Point) -> bool:
+        """A density may have any value at a single point, such as the end of a range."""
+        arguments = self.task.arguments
+        ties = [*arguments, *(x.gap for x in self.edges if x.gap.has(*arguments))]
+        is_density = self.task.call is not None and self.task.call.method == "pdf"
+        return is_density and any(self.domain.side(x, point) == 0 for x in ties)
+
+    def _true(self, point: Point) -> Value:
+        """A law's formula holds only on its support. For a number, the law itself knows better."""
+        call, values = self.task.call, [self.value(x, point) for x in self.task.arguments]
+        if call and values and all(balls.is_exact(x) and abs(x) <= _FARTHEST for x in values):
+            numbers = tuple(balls.as_sympy(x, 5000) for x in values)
+            with suppress(SymqError, Undefined):
+                law = getattr(call.owner, call.method)
+                return self.value(law(numbers if len(values) > 1 else numbers[0]), point)
+        return None
+
+    def _off_support(self, point: Point) -> Counterexample | None:
+        with suppress(Unknown, Undefined):
+            given, true = self.value(self.answer, point), self._true(point)
+            if true is not None and not balls.same(given, true) and not self._is_single(point):
+                return Counterexample(self.shown(point), *map(balls.as_sympy, (given, true)))
+        return None
 
     def _agree(self, given: Value, right: Value, point: Point) -> bool:
         if isinstance(right, bool):

@@ -84,6 +84,15 @@ class Feedback(Displayable):
     def __bool__(self) -> bool:
         return self.status == "correct"
 
+    def _showing(self, typed: Basic) -> Self:
+        """With the answer in the counterexample as the decimal that was typed."""
+        old = self.counterexample
+        assert old is not None
+        shown = (
+            x.rewritten(lambda part: typed if part == old.answer else part) for x in self._reasons
+        )
+        return replace(self, _reasons=tuple(shown))
+
     def _with_hints(self, *hints: Sentence) -> Self:
         return replace(self, _hints=tuple(dict.fromkeys((*self._hints, *hints))))
 

@@ -142,6 +142,8 @@ class Domain:
             )
 
         for number, style in enumerate(_STYLES):
+            if number == 5 and not seen and any(isinstance(x, Eq) for x in self.conditions):
+                return  # the equations have no solution in fractions
             self.random.seed(self.seed + str(number) if style == "wide" else number)
             if (point := self._found(style)) is not None and point not in seen:
                 seen.append(point)
@@ -154,6 +156,12 @@ class Domain:
                         seen.append(point)
                         yield point
 
+    def small_points(self) -> Iterator[Point]:
+        for number in range(100, 160):
+            self.random.seed(number)
+            if (point := self._found("small", attempts=8)) is not None:
+                yield point
+
     def _across(self, edges: Sequence[Border], start: Point) -> Iterator[Point]:
         for edge in edges:
             for x in self._moving(edge.gap):
@@ -163,8 +171,8 @@ class Domain:
         used = _symbols([self.value.definitions.get(x, x) for x in formula.free_symbols])
         return [x for x in self.symbols if x in used]
 
-    def _found(self, style: str) -> Point | None:
-        for attempt in range(40):
+    def _found(self, style: str, attempts: int = 40) -> Point | None:
+        for attempt in range(attempts):
             point = {x: self._drawn(x, style) for x in self.symbols}
             point |= {f: self._function(f, arity, point) for f, arity in self.functions}
             for _ in range(2 * len(self.conditions) if attempt >= 12 else 0):

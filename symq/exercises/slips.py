@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -13,13 +15,15 @@ from symq.algebra.balls import Undefined, Unknown, Value
 from symq.algebra.evaluator import Point
 from symq.derivation.work import Origin, repeated
 from symq.errors import SymqError
+from symq.exercises.conventions import loads
 from symq.exercises.equality import MOST_STEPS, Trial
 from symq.exercises.task import Task, entries, is_condition, read_task
 from symq.notation.display import Sentence, joined
-from symq.notation.names import canonical, default_symbol
+from symq.notation.names import canonical
 
 # For each method, the calls that are mistaken for it, and what those give.
 _NEIGHBORS = {
+    "pdf": (("cdf",), "the distribution function, not the density"),
     "waiting_time": (("sojourn_time",), "the sojourn time, which includes the service"),
     "mean_waiting_time": (("sojourn_time", "mean"), "the sojourn time, which includes the service"),
     "sojourn_time": (("waiting_time",), "the waiting time, which leaves out the service"),
@@ -33,10 +37,10 @@ _NEIGHBORS = {
 Row = list[Value]
 
 
-def hints(answer: Basic, task: Task) -> list[Sentence]:
+def hints(answer: Basic, task: Task, *, neighbors: bool = True) -> list[Sentence]:
     """At most two, the most telling first."""
     with ctx.workprec(200):
-        return _Search(answer, task).found()[:2]
+        return _Search(answer, task).found(neighbors)[:2]
 
 
 class _Search:
@@ -68,12 +72,15 @@ class _Search:
     def mapped(self, f: Callable[[Value], Value]) -> bool:
         return self.gives(lambda point: list(map(f, self.right(point))))
 
-    def found(self) -> list[Sentence]:
+    def found(self, neighbors: bool) -> list[Sentence]:
         of_values = self._of_condition() if is_condition(self.expected) else self._of_value()
-        tests = self._of_convention(), self._of_neighbor(), of_values, self._of_symbols()
+        nearby = self._of_neighbor() if neighbors else ()
+        tests = self._of_convention(), nearby, of_values, self._of_symbols()
         return [hint for test in (*tests, self._of_presence()) for hint in test]
 
     def _of_condition(self) -> Iterator[Sentence]:
+        if not self.expected.args:
+            return
         if self.mapped(lambda x: not x) or self.answer == getattr(self.expected, "reversed", None):
             yield Sentence("The inequality points the wrong way.")
         others = {getattr(self.answer, form, self.answer) for form in ("weak", "strict")}
@@ -105,7 +112,11 @@ class _Search:
         def scaled(ratio: Callable[[Point], Value]) -> bool:
             return self.gives(lambda point: [ratio(point) * x for x in self.right(point)])
 
-        if not self.points or balls.same(first := self._ratio(self.points[0]), fmpq(0)):
+        if (
+            not self.points
+            or balls.same(first := self._ratio(self.points[0]), fmpq(0))
+            or self.mapped(lambda x: x)
+        ):
             return
         law = self.task.call is not None and self.task.call.method in (
             "pmf",
@@ -127,8 +138,9 @@ class _Search:
             )
         if unnormalized:
             yield Sentence("This is not normalized: the probabilities must sum to 1.")
-        simple = balls.is_exact(first) and first.height_bits() <= (20 if self.symbols else 4)
-        if simple and scaled(lambda _: first):
+        simple = balls.is_exact(first) and first != 1 and first.height_bits() <= 20
+        telling = simple and (self.symbols or 1 in (first.p, first.q))
+        if telling and scaled(lambda _: first):
             words = "This is off by a constant factor: it is {} times what is asked."
             yield Sentence(words, balls.as_sympy(first))
 
@@ -144,6 +156,8 @@ class _Search:
         return False
 
     def _of_symbols(self) -> Iterator[Sentence]:
+        if self.gives(self.right):
+            return  # the difference lies in a corner, where no slip was tested
         own = [x for x in self.symbols if self._uses(self.expected, x)]
         for a, b in combinations(own[:8], 2):
             if self.gives(lambda x, a=a, b=b: self.right(x | {a: x[b], b: x[a]})):  # type: ignore[misc]
@@ -183,24 +197,23 @@ class _Search:
                 yield Sentence(words, joined(found, " and "))
 
     def _of_convention(self) -> Iterator[Sentence]:
-        for name, meaning in conventions(self.answer, self.task):
-            other = self.task.defining({name: meaning})
-            if name in self.task.definitions and agree(self.answer, other):
+        rho = self.task.names.get("rho")
+        if rho in self.task.definitions and self.answer.has(rho):
+            task = replace(self.task, value=self.expected.xreplace(self.task.definitions))
+            for load in (x for x in loads(task) if agree(self.answer, task.defining({rho: x}))):
                 words = "This would be right with the other convention, {} = {}. Here {} = {}."
-                yield Sentence(words, name, meaning, name, self.task.definitions[name])
+                yield Sentence(words, rho, load, rho, task.definitions[rho])
 
     def _of_neighbor(self) -> Iterator[Sentence]:
         if self.task.call is None:
             yield from self._of_service()
             return
         with suppress(SymqError):
-            result, words = _neighbor(self.task.call)
-            value = None if result is None else read_task(result, None, None, None).value
-            fits = value is not None and getattr(value, "shape", ()) == getattr(
-                self.answer, "shape", ()
-            )
-            if fits and self.gives(lambda point: self.row(value, point)):
-                yield Sentence(f"This is {words}.")
+            for result, words in _neighbors(self.task.call):
+                value = read_task(result, None, None, None).value
+                fits = getattr(value, "shape", ()) == getattr(self.answer, "shape", ())
+                if fits and self.gives(partial(self.row, value)):
+                    yield Sentence(f"This is {words}.")
 
     def _of_service(self) -> Iterator[Sentence]:
         """Without the model, the neighbors are known by what sets them apart: one service."""
@@ -219,42 +232,19 @@ class _Search:
                     yield Sentence(f"This looks like {_NEIGHBORS[method][1]}.")
 
 
-def conventions(answer: Basic, task: Task) -> Iterator[tuple[Symbol, Expr]]:
-    """What books mean by rho, in the symbols of this task."""
-    rho = task.names.get("rho", default_symbol("rho"))
-    lam, mu, mean = (task.names.get(x) for x in ("lambda", "mu", "E[S]"))
-    if not answer.has(rho) or task.value.has(rho):
-        return
-    loads = (
-        [lam / mu]
-        if lam is not None and mu is not None
-        else [lam * mean]
-        if lam is not None and mean is not None
-        else []
-    )
-    loads += [x for name, x in task.definitions.items() if name.name == "a"]
-    for load in dict.fromkeys(x.xreplace(task.definitions) for x in loads):
-        yield rho, load
-        if (servers := task.names.get("c")) is not None:
-            yield rho, load / servers
-
-
 def agree(answer: Basic, task: Task) -> bool:
     pairs = zip(entries(answer), entries(task.value), strict=True)
     return all(Trial(a, b, task, MOST_STEPS // 10).judged() for a, b in pairs)
 
 
-def _neighbor(call: Origin) -> tuple[Any, str]:
-    """The result of the same calls with one of them mistaken, and what that is."""
+def _neighbors(call: Origin) -> Iterator[tuple[Any, str]]:
+    """The results of the same calls with one of them mistaken, and what those are."""
     owner, method, args, kwargs = call
-    if method in _NEIGHBORS:
-        names, words = _NEIGHBORS[method]
-        if not hasattr(owner, names[0]):
-            return None, ""
-        for i, name in enumerate(names):
-            owner = repeated(owner, name, args if i == 0 else (), kwargs if i == 0 else {})
-        return owner, words
-    if (origin := getattr(owner, "_origin", None)) is None:
-        return None, ""
-    other, words = _neighbor(origin)
-    return None if other is None else repeated(other, method, args, kwargs), words
+    if method in _NEIGHBORS and hasattr(owner, _NEIGHBORS[method][0][0]):
+        (first, *rest), words = _NEIGHBORS[method]
+        result = repeated(owner, first, args, kwargs)
+        for name in rest:
+            result = getattr(result, name)()
+        yield result, words
+    if (origin := getattr(owner, "_origin", None)) is not None:
+        yield from ((repeated(x, method, args, kwargs), words) for x, words in _neighbors(origin))

@@ -4,10 +4,10 @@ At a point, both sets are written out for the first states. They are equivalent 
 equation of one is a combination of those of the other.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import islice, pairwise, product
+from itertools import islice, product
 from typing import Any
 
 from flint import ctx, fmpq
@@ -34,15 +34,13 @@ from symq.algebra.evaluator import Evaluator, Point
 from symq.derivation.equations import Equation, Equations
 from symq.errors import ModelError, ParseError, SymqError
 from symq.exercises import proofs
-from symq.exercises.answers import unknown_names
 from symq.exercises.equality import MOST_STEPS
+from symq.exercises.equations import index_symbols, read_system, symbols_of
 from symq.exercises.feedback import Counterexample, Feedback, correct, undecided
 from symq.exercises.linear import CONSTANT, Form, Series, Span, linear_form
 from symq.exercises.points import Domain
-from symq.exercises.reading import AnswerReader
 from symq.exercises.task import Task
-from symq.notation.display import Sentence
-from symq.notation.inputs import Vocabulary
+from symq.notation.display import Sentence, text
 from symq.notation.quantities import PI, Applied
 
 _LARGEST_WINDOW = {0: 10**6, 1: 120, 2: 16, 3: 8}
@@ -59,68 +57,14 @@ def check_system(given: Any, task: Task) -> Feedback:
         raise ModelError(
             "Only linear equations, such as those of balance, are checked as a system."
         )
-    records, definitions = _read(given, task)
-    comparison = _Comparison(records, task.defining(definitions))
+    records, task = read_system(given, task)
     with ctx.workprec(200):
-        found = comparison.judged()
+        found = (comparison := _Comparison(records, task)).judged()
+        in_play = {*task.names.values(), *task.definitions}
+        if found.status == "incorrect" and (strange := set(comparison.domain.symbols) - in_play):
+            words = "{} is not defined in this exercise."
+            found = undecided(Sentence(words, min(strange, key=str)))
     return replace(found, read_as=Equations(records, expected.unknowns, expected.solve))
-
-
-def _read(given: Any, task: Task) -> tuple[list[Equation], dict[Symbol, Any]]:
-    unknowns = [x for record in task.value for x in record.equation.atoms(Indexed)]
-    bases = list(dict.fromkeys(x.base for x in unknowns))
-    names = unknown_names(task.names, bases)
-    states = {i.name for x in unknowns for i in x.indices if isinstance(i, Str)}
-    arities = {len(x.indices) for x in unknowns}
-    records: list[Equation] = []
-    definitions: dict[Symbol, Any] = {}
-    words = Vocabulary()
-    words.meanings = dict(task.names)
-    for item in given if isinstance(given, Sequence) and not isinstance(given, str) else [given]:
-        if isinstance(item, Equation | Eq):
-            parts = (item.equation, item.where) if isinstance(item, Equation) else (item, S.true)
-            try:
-                sides = (words.adopted(x, "An equation") for x in parts[0].args)
-                records.append(
-                    Equation(Eq(*sides, evaluate=False), words.adopted(parts[1], "A range"))
-                )
-            except ModelError as error:
-                raise ParseError(str(error)) from None
-            continue
-        if not isinstance(item, str):
-            raise ParseError("Equations are asked for: as text, or as a list of Eq.")
-        reader = AnswerReader(item, names, states=states, lines=True)
-        with reader.whole():
-            statements = reader.statements()
-        definitions |= reader.definitions
-        for statement in statements:
-            members = [reader.scalar(x, reader.tokens[0]) for x in statement.members]
-            if set(statement.signs) != {"="}:
-                raise ParseError("Equations are asked for, one on each line.", item, 0)
-            links = (Eq(a, b, evaluate=False) for a, b in pairwise(members))
-            records += [Equation(link, statement.where) for link in links]
-    if not records:
-        raise ParseError("The answer is empty.")
-    for name in definitions:
-        if (name not in task.definitions and name in task.names.values()) or any(
-            x.has(name) for x in definitions.values()
-        ):
-            raise ParseError(f"{name} cannot be defined like this here.")
-    return [_spread(record, max(arities)) for record in records] if len(
-        arities
-    ) == 1 else records, definitions
-
-
-def _spread(record: Equation, arity: int) -> Equation:
-    """``pi_01`` as ``pi[0, 1]``."""
-    packed = (x for x in record.equation.atoms(Indexed) if len(x.indices) == 1 < arity)
-    changes = {
-        x: x.base[tuple(map(Integer, str(x.indices[0]).zfill(arity)))]
-        for x in packed
-        if x.indices[0].is_Integer and 0 <= x.indices[0] < 10**arity
-    }
-    sides = (side.xreplace(changes) for side in record.equation.args)
-    return replace(record, equation=Eq(*sides, evaluate=False))
 
 
 class _Comparison:
@@ -128,10 +72,10 @@ class _Comparison:
         self.records, self.expected, self.task = records, list(task.value), task
         self.value = Evaluator(task.definitions, 6 * MOST_STEPS)
         variables = {x for u in task.value.unknowns for i in u.indices for x in i.free_symbols}
-        self.sizes = {x for r in self.expected for x in _index_symbols(r)} - variables
-        self.parameters = {x for r in self.expected for x in _symbols(r)} - variables
+        self.sizes = {x for r in self.expected for x in index_symbols(r)} - variables
+        self.parameters = {x for r in self.expected for x in symbols_of(r)} - variables
         self.is_listed = not variables
-        every = {x for r in records + self.expected for x in _symbols(r) - set(self.indices(r))}
+        every = {x for r in records + self.expected for x in symbols_of(r) - set(self.indices(r))}
         conditions = (c for c in task.facts.conditions if not c.free_symbols & variables)
         facts = replace(task.facts, conditions=tuple(conditions)).counting(self.sizes)
         calls = [x for r in records + self.expected for x in r.equation.atoms(AppliedUndef)]
@@ -142,7 +86,7 @@ class _Comparison:
     def indices(self, record: Equation) -> list[Symbol]:
         """The symbols over which an equation ranges."""
         return sorted(
-            _index_symbols(record) - self.parameters - self.task.definitions.keys(), key=str
+            index_symbols(record) - self.parameters - self.task.definitions.keys(), key=str
         )
 
     def judged(self) -> Feedback:
@@ -212,25 +156,20 @@ class _Comparison:
 
         def own(record: Equation, reach: int) -> Iterator[tuple[Point, Form]]:
             for at, form in self._instances(record, point, reach):
-                # Without a range, an equation is meant for the states where it makes sense.
-                strange = {
-                    x
-                    for x in form
-                    if x not in states and x != CONSTANT and not isinstance(x, Series)
-                }
-                if not (strange and record.where is S.true and self.indices(record)):
-                    yield (
-                        at,
-                        {
-                            x: c
-                            for x, c in form.items()
-                            if x not in strange or (not self.indices(record) and _is_named(x))
-                        },
-                    )
+                kept = {x: c for x, c in form.items() if x in states or not isinstance(x, tuple)}
+                if not self.indices(record):
+                    self._refuse_others(record, form, kept)
+                    yield at, form
+                # Without a range, a family is meant for the states where it makes sense.
+                elif kept == form or record.where is not S.true:
+                    yield at, kept
 
         listed = [r for r in self.records if is_whole or not _is_total(r)]
         for record in listed:
-            for at, form in own(record, reach):
+            found_here = list(own(record, reach))
+            if not found_here and record.where is S.true and self.is_listed:
+                self._refuse_others(record, {None: fmpq(1)}, {})
+            for at, form in found_here:
                 # Where only 0 solves a system, any other such system would be equivalent to it.
                 follows = (
                     normalized.has(form)
@@ -240,8 +179,12 @@ class _Comparison:
                 if not follows:
                     if is_series or any(isinstance(x, Series) for x in form):
                         raise Unknown
-                    return self._false(
+                    fault = self._false(
                         record, at, form, normalized if solvable else Span([]), is_whole
+                    )
+                    others = (x for x in form if isinstance(x, tuple) and x not in states)
+                    return fault._with_hints(
+                        *(Sentence("There is no state for {}.", x[0][x[1:]]) for x in others)
                     )
         forms = [form for r in listed for _, form in own(r, reach + _MARGIN)]
         given = Span(forms)
@@ -263,6 +206,13 @@ class _Comparison:
                     "incorrect", counterexample=found, _reasons=(reason,), _hints=(hint,)
                 )
         return None
+
+    def _refuse_others(self, record: Equation, form: Form, kept: Form) -> None:
+        if form and not kept.keys() - {CONSTANT} and self.is_listed:
+            names = ", ".join(map(text, self.task.value.unknowns[:12]))
+            raise ParseError(
+                f"{text(record.equation)} is not about the unknowns, which are {names}."
+            )
 
     def _false(
         self, record: Equation, at: Point, form: Form, true: Span, is_whole: bool
@@ -322,22 +272,6 @@ class _Comparison:
         return not self.domain.symbols or (
             small and all(map(self._holds_for_the_law, self.records))
         )
-
-
-def _symbols(record: Equation) -> set[Symbol]:
-    bases = {x.base.label for x in record.equation.atoms(Indexed)}
-    return {
-        x for x in record.equation.free_symbols | record.where.free_symbols if isinstance(x, Symbol)
-    } - bases
-
-
-def _index_symbols(record: Equation) -> set[Symbol]:
-    places = [record.where, *(i for x in record.equation.atoms(Indexed) for i in x.indices)]
-    return {x for place in places for x in place.free_symbols} & _symbols(record)
-
-
-def _is_named(state: Any) -> bool:
-    return any(isinstance(x, Str) for x in state[1:])
 
 
 def _is_total(record: Equation) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from sympy import (
@@ -47,6 +48,17 @@ class Task:
     states: tuple[Hashable, ...] = ()
     call: Origin | None = None
     is_bounded: bool = False  # whether someone has said what is admissible
+    checks_support: bool = False  # whether the answer must be right off the support too
+
+    @cached_property
+    def arguments(self) -> tuple[Symbol, ...]:
+        """The n of ``pmf(n)``, or the t of ``pdf(t)``, where that is what is asked."""
+        if self.call is None or self.call.method not in ("pmf", "pdf", "cdf", "sf", "pgf", "lst"):
+            return ()
+        given = next(iter([*self.call.args, *self.call.kwargs.values()]))
+        parts = given if isinstance(given, tuple) else (given,)
+        found = (self.names.get(canonical(x)) if isinstance(x, str) else x for x in parts)
+        return tuple(x for x in found if isinstance(x, Symbol))
 
     def defining(self, more: Mapping[Symbol, Expr]) -> "Task":
         return replace(self, definitions={**self.definitions, **more})
@@ -93,6 +105,8 @@ def read_task(expected: Any, where: Any, assuming: Any, tolerance: Any) -> Task:
     for part in (assuming, list(where.values()) if isinstance(where, Mapping) else []):
         words.meanings = Vocabulary().learn(part).meanings | words.meanings
     value = expected if isinstance(expected, Equations) else _value(expected, words)
+    for unknown in value.unknowns if isinstance(value, Equations) else ():
+        words.meanings.pop(getattr(unknown, "base", unknown).name, None)  # pi is no parameter
     definitions = _definitions(given, where, words)
     assumed = [
         words.condition(words.adopted(x, "assuming"), "assuming")

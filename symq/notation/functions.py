@@ -93,6 +93,8 @@ def matrix(rows: Basic) -> ImmutableMatrix:
     table = [list(row) if isinstance(row, Tuple) else [row] for row in rows]
     if len({len(row) for row in table}) != 1:
         raise Refused("The rows of this matrix differ in length.")
+    if not all(isinstance(x, Expr) and not x.is_Matrix for row in table for x in row):
+        raise Refused("The entries of a matrix are numbers or formulas.")
     return ImmutableMatrix(table)
 
 

@@ -37,7 +37,7 @@ DEEPEST = 50
 _MOST_MATRIX_WORK = 20_000
 RELATIONS = {"=": Eq, "!=": Ne, "<": Lt, "<=": Le, ">": Gt, ">=": Ge}
 BRACKETS = {"(": ")", "[": "]", "{": "}", r"\{": r"\}"}
-_OPENERS = {*BRACKETS, "⌊", "⌈", "∞", "√", "∑", "∏", "∫", r"\frac", r"\binom"}
+_OPENERS = {*BRACKETS, "⌊", "⌈", "∞", "√", "∑", "∏", "∫", r"\frac", r"\binom", r"\bar", r"\tilde"}
 
 
 class Grammar(ABC):
@@ -283,9 +283,10 @@ class Grammar(ABC):
                 items.append(self.expression())
                 if self.at("if", "otherwise"):
                     items.append(self._branches(items.pop()))
-                if self.at(r"\choose"):
+                if self.at(r"\choose", r"\over"):
                     token = self.advance()
-                    items.append(self.build(token, FUNCTIONS["binomial"], items.pop(), self.sum()))
+                    stacked = quotient if token.text == r"\over" else FUNCTIONS["binomial"]
+                    items.append(self.build(token, stacked, items.pop(), self.sum()))
                 if not self.accept(","):
                     break
                 listed = True

@@ -1,6 +1,7 @@
 """Plain, Unicode and LaTeX text as one stream of tokens."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from difflib import get_close_matches
 from typing import NamedTuple
@@ -45,6 +46,9 @@ _SIGNS = _synonyms(
         "⌋": r"\rfloor",
         "⌈": r"\lceil",
         "⌉": r"\rceil",
+        "for": r"∀ \forall",
+        r"\tilde": r"\widetilde",
+        r"\bar": r"\overline",
         "≈": r"\approx",
         "…": r"\dots \ldots \cdots ⋯",
         "'": "′",
@@ -57,7 +61,9 @@ _SIGNS = _synonyms(
         r"\frac": r"\dfrac \tfrac \cfrac",
         r"\binom": r"\dbinom \tbinom",
     }
-    | dict.fromkeys([*"+!()[]{}_,;:&", r"\{", r"\}", "\\\\", r"\underline", r"\choose"], "")
+    | dict.fromkeys(
+        [*"+!()[]{}_,;:&", r"\{", r"\}", "\\\\", r"\underline", r"\choose", r"\over"], ""
+    )
 )
 _SKIPPED = re.compile(
     r"(?:[\s~$\u200b\ufeff]|(?<=\\\\)\[[\d.]+(?:ex|em|pt)\]|\\[,;:! \[\]()]|\\(?:left|right)\."
@@ -65,6 +71,7 @@ _SKIPPED = re.compile(
 )
 _FULL_STOP = re.compile(rf"\.(?:{_SKIPPED.pattern}+)?\Z")
 _NUMBER = re.compile(r"(?:[0-9]+(?:\.[0-9]+)?|\.[0-9]+)(?:[eE][-+]?[0-9]+(?![\w.]))?")
+_MATH_LETTERS = re.compile("[\U0001d400-\U0001d7ff\u210e]")
 _WORD = re.compile(r"[A-Za-zÀ-ÖØ-öø-ɏ]+[0-9]*")
 _BRACED = re.compile(r"\\(begin|end|text|textrm|mathrm|mathit|mathbb|operatorname)\s*\{([^{}]*)\}")
 _COMMAND = re.compile(r"\\(?:[a-zA-Z]+|.)", re.DOTALL)
@@ -74,6 +81,8 @@ _KEYWORDS = ("and", "or", "not", "if", "for", "otherwise", "else")
 
 def tokenize(text: str) -> list[Token]:
     """The tokens of `text`, closed by one of kind ``end``."""
+    # Word processors set formulas in letters of their own.
+    text = _MATH_LETTERS.sub(lambda found: unicodedata.normalize("NFKC", found[0]), text)
     tokens: list[Token] = []
     position = 0
     while True:
@@ -108,7 +117,7 @@ def _next(text: str, start: int) -> tuple[int, list[tuple[str, str]]]:
     if character in _FRACTIONS:
         top, bottom = _FRACTIONS[character].split()
         return 1, [("sign", "("), ("number", top), ("sign", "/"), ("number", bottom), ("sign", ")")]
-    for sign, table in (("^", SUPERSCRIPTS), ("_", SUBSCRIPTS)):
+    for sign, table in (("^", SUPERSCRIPTS), ("_", SUBSCRIPTS | {"₊": "+", "₋": "-"})):
         if run := "".join(_run(text, start, table)):
             inner = [(token.kind, token.text) for token in tokenize(run)[:-1]]
             return len(run), [("sign", sign), ("sign", "{"), *inner, ("sign", "}")]
@@ -144,6 +153,6 @@ def _command(command: str, text: str, start: int) -> tuple[int, list[tuple[str, 
     if name in FUNCTIONS:
         return len(command), [("upright", name)]
     known = [*GREEK, *FUNCTIONS, *(sign[1:] for sign in _SIGNS if sign.startswith("\\"))]
-    close = get_close_matches(name[:40], known, n=1)
+    close = get_close_matches(name[:40], known, 1, 0.82)
     hint = f" Did you mean \\{close[0]}?" if close else ""
     raise ParseError(f"Unknown command {command[:40]}.{hint}", text, start)

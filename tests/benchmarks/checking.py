@@ -6,12 +6,11 @@ from collections import Counter
 from pathlib import Path
 from statistics import median
 
-from latency import seconds
-
 from symq import check
 
 if __name__ == "__main__":
     sys.path.insert(0, str(Path(__file__).parents[1]))
+    from latency import seconds
     from worked_answers import verdicts_due
 
     tally, times = Counter(), []
