@@ -2,6 +2,7 @@
 
 from .chains.chain import CTMC, DTMC
 from .chains.events import Transitions
+from .chains.files import read_chain
 from .chains.rules import Rule
 from .chains.semigroups import check_semigroup
 from .derivation.derivation import Derivation, derive
@@ -41,6 +42,10 @@ from .networks.words import MulticlassStation
 from .notation.display import init_printing, latex
 from .notation.reader import parse
 from .notation.values import evaluate, subs
+from .publish.diagrams.diagram import Diagram, draw
+from .publish.document import Document
+from .publish.notes import notes
+from .publish.plots import plot
 from .queues.erlang import erlang_b, erlang_c, erlang_identities, halfin_whitt
 from .queues.queue import Queue
 
@@ -52,9 +57,11 @@ __all__ = [
     "Coxian",
     "Derivation",
     "Deterministic",
+    "Diagram",
     "Discrete",
     "DiscretePhaseType",
     "Distribution",
+    "Document",
     "Equations",
     "Erlang",
     "Exercise",
@@ -90,6 +97,7 @@ __all__ = [
     "check_semigroup",
     "check_steps",
     "derive",
+    "draw",
     "erlang_b",
     "erlang_c",
     "erlang_identities",
@@ -105,9 +113,12 @@ __all__ = [
     "maximum",
     "minimum",
     "mixture",
+    "notes",
     "order_statistic",
     "parse",
+    "plot",
     "random_sum",
+    "read_chain",
     "residual_life",
     "subs",
 ]

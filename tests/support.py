@@ -1,5 +1,10 @@
-"""Comparisons that rest on SymPy's own evaluation, not on symq's."""
+"""Comparisons that rest on SymPy's own evaluation and on TeX, not on symq."""
 
+import os
+import shutil
+import subprocess
+
+import pytest
 import sympy
 from hypothesis import settings
 from pytest import approx
@@ -22,3 +27,19 @@ def assert_same(found, expected, *points):
         assert sympy.simplify(found - expected) == 0, (found, expected)
     for point in points:
         assert number(found, **point) == approx(number(expected, **point), rel=1e-11, abs=1e-14)
+
+
+def need_tex():
+    if not shutil.which("pdflatex") and not os.environ.get("CI"):
+        pytest.skip("TeX is not installed")
+
+
+def compiled(source, folder):
+    """The log of a run of TeX without errors."""
+    need_tex()
+    (folder / "a.tex").write_text(source, "utf-8")
+    command = ["pdflatex", "-no-shell-escape", "-interaction=nonstopmode", "a.tex"]
+    run = subprocess.run(command, cwd=folder, capture_output=True)
+    log = run.stdout.decode(errors="replace")
+    assert run.returncode == 0, log[-2000:]
+    return log

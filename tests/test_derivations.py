@@ -1,8 +1,7 @@
-import shutil
-import subprocess
 from dataclasses import replace
 
 import pytest
+from support import compiled
 from sympy import Eq, Function, Symbol
 
 from symq import CTMC, DTMC, ModelError, Queue, derive, latex
@@ -99,13 +98,8 @@ def test_state_names_stay_text():
     assert r"\input{" not in working.latex() and "<b>" not in working.markdown()
 
 
-if shutil.which("pdflatex"):
-
-    def test_the_latex_compiles(tmp_path):
-        shown = [machine(), Queue("M/M/c").summary(), Queue("M/M/c/K").chain().generator_matrix()]
-        body = [call().latex() for call in CALLS.values()] + [rf"\[{latex(x)}\]" for x in shown]
-        head = r"\documentclass{article}\usepackage{amsmath,amssymb}\begin{document}"
-        (tmp_path / "a.tex").write_text("\n".join([head, *body, r"\end{document}"]), "utf-8")
-        command = ["pdflatex", "-no-shell-escape", "-interaction=nonstopmode", "a.tex"]
-        run = subprocess.run(command, cwd=tmp_path, capture_output=True)
-        assert run.returncode == 0, run.stdout.decode(errors="replace")[-2000:]
+def test_the_latex_compiles(tmp_path):
+    shown = [machine(), Queue("M/M/c").summary(), Queue("M/M/c/K").chain().generator_matrix()]
+    body = [call().latex() for call in CALLS.values()] + [rf"\[{latex(x)}\]" for x in shown]
+    head = r"\documentclass{article}\usepackage{amsmath,amssymb}\begin{document}"
+    assert "Output written" in compiled("\n".join([head, *body, r"\end{document}"]), tmp_path)

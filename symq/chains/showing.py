@@ -1,6 +1,6 @@
 """How a chain and its matrix look."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement, islice
 from typing import Any
@@ -18,9 +18,12 @@ from symq.chains.rules import RuleSystem, State, one
 from symq.chains.table import Table
 from symq.errors import ModelError
 from symq.notation.display import Displayable, Grid, Range, Sentence, joined
+from symq.notation.quantities import label
 
 _WHOLE = 10
 _CORNER = 4
+Rows = tuple[tuple[Expr | str, ...], ...]
+Shown = tuple[list[Any], Rows]
 
 
 def general_entry(
@@ -71,25 +74,56 @@ class Corner(Displayable):
         return general_entry(self.model, source, target, first.joined(second))
 
     def _lines(self) -> Sequence[Sentence]:
-        system = self.model.rules
-        assert system is not None
-        # The corner is that of a chain with room to spare.
-        facts = self.model.facts
-        for size in sorted(system.sizes, key=str):
-            if facts.decide(size >= 3 * _CORNER) is None:
-                facts = facts.given(size >= 3 * _CORNER)
-        shown = _shown_states(system, facts)
-
-        def cell(i: State | None, j: State | None) -> Expr | str:
-            if i is None or j is None:
-                return "⋱" if i is j else "⋮" if i is None else "⋯"
-            return general_entry(self.model, i, j, facts, corner=True)
-
-        lines = [Sentence("{}", Grid(tuple(tuple(cell(i, j) for j in shown) for i in shown)))]
-        if len(system.spans) > 1 or system.spans[0][1] != 0:
-            names = (Sentence("…") if state is None else one(state) for state in shown)
-            lines.append(Sentence("on the states {}", joined(names)))
+        states, rows = _corner(self.model)
+        lines = [Sentence("{}", Grid(rows))]
+        if states[0] != 0:
+            lines.append(
+                Sentence(
+                    "on the states {}", joined(Sentence("…") if x is None else x for x in states)
+                )
+            )
         return lines
+
+
+def shown_matrix(model: Model) -> Shown:
+    """The states that are shown, with None for the others, and the entries between them."""
+    small = model.is_listable and (
+        model.rules is None or (model.is_small and len(model.table) <= _WHOLE)
+    )
+    return _part_of(model.table) if small else _corner(model)
+
+
+def _with_dots(places: Sequence[Any], entry: Callable[[Any, Any], Expr]) -> Rows:
+    def cell(i: Any, j: Any) -> Expr | str:
+        if i is None or j is None:
+            return "⋱" if i is j else "⋮" if i is None else "⋯"
+        return entry(i, j)
+
+    return tuple(tuple(cell(i, j) for j in places) for i in places)
+
+
+def _corner(model: Model) -> Shown:
+    system = model.rules
+    assert system is not None
+    facts = roomy(system, model.facts)
+    shown = _shown_states(system, facts)
+    rows = _with_dots(shown, lambda i, j: general_entry(model, i, j, facts, corner=True))
+    return [x and label(one(x)) for x in shown], rows
+
+
+def _part_of(table: Table) -> Shown:
+    shown: list[int | None] = list(range(len(table))) if len(table) <= _WHOLE else [*range(6), None]
+    return [None if i is None else label(table.states.labels[i]) for i in shown], _with_dots(
+        shown, table.entry
+    )
+
+
+def roomy(system: RuleSystem, facts: Facts) -> Facts:
+    """What is shown of a chain of symbolic size is that of one with room to spare."""
+    for size in sorted(system.sizes, key=str):
+        if facts.decide(size >= 3 * _CORNER) is None:
+            facts = facts.given(size >= 3 * _CORNER)
+    return facts
 
 
 def _shown_states(system: RuleSystem, facts: Facts) -> list[State | None]:
@@ -142,15 +176,6 @@ def model_lines(model: Model) -> list[Sentence]:
 
 
 def _table_lines(table: Table, heading: str) -> list[Sentence]:
-    shown: list[int | None] = list(range(len(table)))
-    if len(table) > _WHOLE:
-        shown = [*range(6), None]
-        heading += f" ({len(table):,} in all)"
-
-    def cell(i: int | None, j: int | None) -> Expr | str:
-        if i is None or j is None:
-            return "⋱" if i is j else "⋮" if i is None else "⋯"
-        return table.entry(i, j)
-
-    grid = Grid(tuple(tuple(cell(i, j) for j in shown) for i in shown))
-    return [Sentence(heading, joined(table.states.labels, most=_WHOLE)), Sentence("{}", grid)]
+    heading += f" ({len(table):,} in all)" * (len(table) > _WHOLE)
+    states = joined(table.states.labels, most=_WHOLE)
+    return [Sentence(heading, states), Sentence("{}", Grid(_part_of(table)[1]))]

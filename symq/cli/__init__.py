@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 
 from symq import __version__
-from symq.cli import check, derive
+from symq.cli import check, derive, notes
 from symq.errors import SymqError
 
 
@@ -22,6 +22,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
     derive.add_to(commands)
     check.add_to(commands)
+    notes.add_to(commands)
     words = list(sys.argv[1:] if arguments is None else arguments)
     if words[:1] == ["check"] and len(words) > 3 and not words[1].startswith("-"):
         words[3] = " " * words[3].startswith("-") + words[3]  # an answer is never an option

@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 import symq
-from symq.cli.quantities import add_settings, derived, setting
+from symq.cli.quantities import MODEL_HELP, add_settings, derived, model_of, setting
 
 _EXAMPLES = """\
 The quantities are those of symq derive. The exit status is 0 only if the answer is correct.
@@ -23,7 +23,7 @@ def add_to(commands: Any) -> None:
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("model", metavar="MODEL", help="Kendall's notation, such as M/M/c/K")
+    parser.add_argument("model", metavar="MODEL", help=MODEL_HELP)
     parser.add_argument("quantity", metavar="QUANTITY", help="such as waiting_time.mean")
     parser.add_argument("answer", metavar="ANSWER", help="plain text, Unicode or LaTeX")
     add_settings(parser)
@@ -32,7 +32,7 @@ def add_to(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> int:
     values = dict(map(setting, options.set))
-    working = derived(options.model, options.quantity, values)
+    working = derived(model_of(options.model, values, options), options.quantity)
     names = [symq.parse(name) for name in values]
     plain = {name: value for name, value in values.items() if not symq.parse(value).has(*names)}
     feedback = symq.check(options.answer, working, where=plain)

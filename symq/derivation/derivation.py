@@ -18,6 +18,7 @@ from symq.derivation.verification import verify
 from symq.derivation.work import Alias, Derived, Note, Origin, Work, recorded
 from symq.errors import NoClosedFormError
 from symq.notation.display import Displayable, Rewrite, Sentence, joined, unchanged
+from symq.notation.fitting import abridged
 from symq.notation.layout import Row, aligned_rows
 
 
@@ -68,16 +69,19 @@ class Derivation(Displayable):
     def _lines(self) -> Sequence[Sentence]:
         return [step.sentence for step in self.steps]
 
+    def _rewritten(self, rewrite: Rewrite) -> "Derivation":
+        return replace(self, steps=tuple(_rewritten(step, rewrite) for step in self.steps))
+
     def _repr_markdown_(self) -> str:
-        return self.markdown()
+        return self._rewritten(abridged).markdown()
 
     def _repr_latex_(self) -> str:
-        return self.latex()
+        return self._latex(abridged)
 
     def __repr__(self) -> str:
         return "\n".join(
             f"{number}. " + repr(step).replace("\n", "\n" + " " * len(f"{number}."))
-            for number, step in enumerate(self.steps, 1)
+            for number, step in enumerate(self._rewritten(abridged).steps, 1)
         )
 
 

@@ -11,6 +11,7 @@ from sympy.logic.boolalg import Boolean
 
 from symq.algebra.facts import Facts
 from symq.derivation.work import Work, derivable
+from symq.notation import fitting
 from symq.notation.display import Displayable, Range, Rewrite, Sentence, unchanged
 from symq.notation.layout import Row, aligned_rows
 
@@ -45,6 +46,8 @@ class Equations(Displayable, Sequence[Equation]):
     >>> equations.solve().mean()
     lambda/mu
     """
+
+    _remarks: Sequence[Sentence] = ()
 
     def __init__(
         self,
@@ -81,7 +84,7 @@ class Equations(Displayable, Sequence[Equation]):
 
     def _lines(self) -> Sequence[Sentence]:
         lines = [line for record in self[:_MOST_SHOWN] for line in record._lines()]
-        return [*lines, *self._remainder()] or [Sentence("No equations.")]
+        return [*lines, *self._remainder(), *self._remarks] or [Sentence("No equations.")]
 
     def _remainder(self) -> list[Sentence]:
         more = len(self) - _MOST_SHOWN
@@ -90,7 +93,7 @@ class Equations(Displayable, Sequence[Equation]):
     def _latex(self, rewrite: Rewrite = unchanged, *, abridged: bool = False) -> str:
         shown = self[:_MOST_SHOWN] if abridged else self
         rows = [Row(rewrite(record.equation), record.where) for record in shown]
-        return aligned_rows(rows, self._remainder() if abridged else [])
+        return aligned_rows(rows, [*(self._remainder() if abridged else []), *self._remarks])
 
     def _repr_latex_(self) -> str:
-        return f"$\\displaystyle {self._latex(abridged=True)}$"
+        return f"$\\displaystyle {self._latex(fitting.abridged, abridged=True)}$"

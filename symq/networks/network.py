@@ -21,7 +21,7 @@ from symq.networks.closed import Closed
 from symq.networks.layout import Layout, read_layout, shown
 from symq.networks.open import Open
 from symq.networks.station import Station
-from symq.notation.display import Displayable, Rewrite, Sentence, Tableau, joined, unchanged
+from symq.notation.display import Displayable, Sentence, Tableau, joined
 from symq.notation.inputs import Vocabulary
 from symq.notation.quantities import label
 
@@ -279,9 +279,4 @@ class Network(Displayable):
 
 
 class _Approximate(Equations):
-    def _remainder(self) -> list[Sentence]:
-        return [*super()._remainder(), Sentence("These equations are an approximation.")]
-
-    def _latex(self, rewrite: Rewrite = unchanged, *, abridged: bool = False) -> str:
-        # Only the abridged form carries the remark.
-        return super()._latex(rewrite, abridged=True)
+    _remarks = (Sentence("These equations are an approximation."),)

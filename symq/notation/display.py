@@ -12,6 +12,7 @@ from sympy.core.symbol import Str
 from symq.algebra.abbreviation import in_terms_of
 from symq.algebra.facts import Facts
 from symq.errors import ModelError
+from symq.notation.fitting import abridged
 from symq.notation.inputs import Vocabulary
 from symq.notation.latex_printer import LatexPrinter, text_in_math
 from symq.notation.order import chained
@@ -64,12 +65,14 @@ class Grid(Math):
 
     rows: tuple[tuple[Basic | str, ...], ...]
 
+    def cells(self, printer: Printer) -> list[list[str]]:
+        return [
+            [printer.name(x) if isinstance(x, str) else printer.cell(x) for x in row]
+            for row in self.rows
+        ]
+
     def printed(self, printer: Printer) -> str:
-        dots = {"⋯": r"\cdots", "⋮": r"\vdots", "⋱": r"\ddots"}
-        spelled = dots if isinstance(printer, LatexPrinter) else {dot: dot for dot in dots}
-        return printer.matrix(
-            [[spelled[x] if isinstance(x, str) else printer.cell(x) for x in r] for r in self.rows]
-        )
+        return printer.matrix([[x.strip() for x in row] for row in self.cells(printer)])
 
 
 @dataclass(frozen=True, init=False)
@@ -114,7 +117,7 @@ class Sentence:
                 rows = (
                     tuple(x if isinstance(x, str) else rewrite(x) for x in r) for r in part.rows
                 )
-                return Grid(tuple(rows))
+                return type(part)(tuple(rows))
             return part if isinstance(part, Math) else rewrite(part)
 
         return Sentence(self.template, *map(changed, self.parts))
@@ -135,18 +138,31 @@ class Sentence:
 
         return self._filled(str, formula)
 
-    def in_prose(self) -> str:
-        """For a LaTeX or Markdown paragraph: the formulas between dollar signs."""
-        spans = self._filled(
-            lambda words: words.replace("…", r"$\dots$"),
-            lambda part: f"${_printed(part, LatexPrinter())}$",
-        )
-        # Formulas that only a sign separates are one formula.
-        return re.sub(r"\$( [-+=] (?:1 - )?| → )\$", lambda m: m[1].replace("→", r"\to"), spans)
+    def in_prose(self, escape: Callable[[str], str] | None = None) -> str:
+        """For a LaTeX or Markdown paragraph. With `escape`, names stand outside the formulas."""
 
-    def in_math(self) -> str:
+        def formula(part: Any) -> str:
+            is_name = escape is not None and isinstance(part, Str)
+            return (
+                escape(part.name)
+                if escape and is_name
+                else f"${_printed(part, LatexPrinter(level=1))}$"
+            )
+
+        def words(text: str) -> str:
+            return text.replace("…", r"$\dots$").replace("⋮", r"$\vdots$")
+
+        spans = self._filled(words, formula)
+        # Formulas that only a sign separates are one formula.
+        return (
+            re.sub(r"\$( [-+=] (?:1 - )?| → )\$", lambda m: m[1].replace("→", r"\to"), spans)
+            .replace(" → ", r" $\to$ ")
+            .replace(" ≈ ", r" $\approx$ ")
+        )
+
+    def in_math(self, printer: LatexPrinter | None = None) -> str:
         """For math mode: the words in ``\\text``."""
-        return self._filled(_words_in_math, lambda part: _printed(part, LatexPrinter()))
+        return self._filled(_words_in_math, lambda part: _printed(part, printer or LatexPrinter()))
 
 
 def _words_in_math(words: str) -> str:
@@ -154,9 +170,14 @@ def _words_in_math(words: str) -> str:
         return match[1] + r" \quad "
     if words in (" = ", " ", ".", ",", " + ", "1 - "):
         return words
-    return {", ": r",\ ", " → ": r" \to ", " ≈ ": r" \approx ", "…": r"\dots", "⋮": r"\vdots"}.get(
-        words
-    ) or text_in_math(words)
+    return {
+        " × ": r" \times ",
+        ", ": r",\ ",
+        " → ": r" \to ",
+        " ≈ ": r" \approx ",
+        "…": r"\dots",
+        "⋮": r"\vdots",
+    }.get(words) or text_in_math(words)
 
 
 def _printed(part: Basic | Math, printer: Printer) -> str:
@@ -196,10 +217,10 @@ class Displayable(ABC):
         return "\\begin{aligned}\n" + " \\\\\n".join("& " + x for x in lines) + "\n\\end{aligned}"
 
     def _repr_latex_(self) -> str | None:
-        return f"$\\displaystyle {self._latex()}$"
+        return f"$\\displaystyle {self._latex(abridged)}$"
 
     def __repr__(self) -> str:
-        return "\n".join(map(str, self._lines()))
+        return "\n".join(str(line.rewritten(abridged)) for line in self._lines())
 
 
 @dataclass(frozen=True, repr=False)
@@ -235,13 +256,13 @@ def latex(obj: Any, where: Mapping[Any, Any] | None = None) -> str:
     >>> print(latex(lam**n * mu ** (-n - 1) * (mu - lam), where={rho: lam / mu}))
     (1 - \rho) \rho^{n}
     """
-    rewrite = _rewriter(where) if where else unchanged
+    rewrite = rewriter(where) if where else unchanged
     if isinstance(obj, Displayable):
         return obj._latex(rewrite)
-    return LatexPrinter().show(rewrite(_as_sympy(obj)))
+    return LatexPrinter().show(rewrite(as_sympy(obj)))
 
 
-def _as_sympy(obj: Any) -> Basic:
+def as_sympy(obj: Any) -> Basic:
     if isinstance(obj, MatrixBase):
         return ImmutableMatrix(obj)
     if isinstance(obj, bool):
@@ -249,13 +270,17 @@ def _as_sympy(obj: Any) -> Basic:
     if getattr(obj, "ndim", 0):
         obj = obj.tolist()
     if isinstance(obj, list | tuple):
-        items = [_as_sympy(item) for item in obj]
+        items = [as_sympy(item) for item in obj]
         rows = obj and all(isinstance(row, list) and len(row) == len(obj[0]) for row in obj)
         return ImmutableMatrix([list(row) for row in items]) if rows else label(tuple(items))
     return obj if isinstance(obj, Basic) else Vocabulary().read(obj, "The object to print")
 
 
-def _rewriter(where: Mapping[Any, Any]) -> Rewrite:
+def _brief(obj: Any) -> Basic:
+    return abridged(as_sympy(obj))
+
+
+def rewriter(where: Mapping[Any, Any]) -> Rewrite:
     def rewrite(expr: Basic) -> Basic:
         vocabulary = Vocabulary(x for x in expr.atoms(Symbol))
         definitions = {}
@@ -286,5 +311,5 @@ def init_printing() -> None:
         return
     formatters = shell.display_formatter.formatters
     for kind in (Basic, MatrixBase):
-        formatters["text/latex"].for_type(kind, lambda x: f"$\\displaystyle {latex(x)}$")
-        formatters["text/plain"].for_type(kind, lambda x, out, _: out.text(text(_as_sympy(x))))
+        formatters["text/latex"].for_type(kind, lambda x: f"$\\displaystyle {latex(_brief(x))}$")
+        formatters["text/plain"].for_type(kind, lambda x, out, _: out.text(text(_brief(x))))

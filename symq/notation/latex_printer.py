@@ -27,9 +27,18 @@ _IN_MATH = (
         "|": r"\vert ",
     }
     | {"`": "{}'", "*": r"{\ast}", "→": r"{\to}", "≤": r"{\le}", "≥": r"{\ge}", "∞": r"\infty "}
+    | {
+        "⋯": r"\cdots ",
+        "⋮": r"\vdots ",
+        "⋱": r"\ddots ",
+        "−": "{-}",
+        "×": r"{\times}",
+        "≠": r"{\ne}",
+    }
+    | {digit: f"{{}}_{{{k}}}" for k, digit in enumerate("₀₁₂₃₄₅₆₇₈₉")}
     | {letter: f"\\{name} " for letter, name in LETTER_NAMES.items()}
 )
-_SPECIAL = re.compile("([" + re.escape("".join(_IN_MATH)) + "])")
+_SPECIAL = re.compile("([" + re.escape("".join(_IN_MATH)) + "])|(?<=-)(?=-)")
 _TALL = re.compile(r"\\(frac|sum|prod|int|binom|begin)")
 _OPERATORS = {x: x for x in ["min", "max", "sin", "cos", "tan", "sinh", "cosh", "tanh"]} | {
     "log": "ln",
@@ -77,9 +86,9 @@ class LatexPrinter(Printer):
         ">=": r"\ge",
     }
 
-    def __init__(self) -> None:
+    def __init__(self, level: int = 0) -> None:
         # 0 on the line, 1 inside a fraction, 2 in a subscript or an exponent.
-        self.level = 0
+        self.level = level
 
     @contextmanager
     def _at_level(self, level: int) -> Iterator[None]:
@@ -143,13 +152,15 @@ class LatexPrinter(Printer):
             with self._at_level(1):
                 return rf"\frac{{{self.fraction(weight)}}}{{{self._alone(total)}}}"
         # Unknowns, sums and powers of fractions stand beside the fraction, not on it.
-        front = [x for x in above if isinstance(x, Indexed)]
+        unknowns = [x for x in above if isinstance(x, Indexed)]
+        numeric = all(x.is_Integer for x in above + below if x not in unknowns)
         back = [x for x in above if _stands_beside(x) and not any(y.has(Sum) for y in below)]
+        back += unknowns if numeric or len(back + unknowns) < len(above) else []
         with self._at_level(1):
-            top = self._alone([x for x in above if x not in front + back])
-            middle = rf"\frac{{{top}}}{{{self._alone(below)}}}"
-        beside = [self.factors(part) if part else "" for part in (front, back)]
-        return " ".join(filter(None, (beside[0], middle, beside[1])))
+            top = self._alone([x for x in above if x not in back])
+            kind = "tfrac" if numeric and unknowns else "frac"
+            middle = rf"\{kind}{{{top}}}{{{self._alone(below)}}}"
+        return rf"{middle} {self.factors(back)}" if back else middle
 
     def power(self, base: Expr, exponent: Expr) -> str:
         if exponent.is_Rational and exponent.p == 1:

@@ -44,6 +44,7 @@ from symq.notation.order import (
 from symq.notation.quantities import Applied, Mean, Quantity
 
 OPEN_ENDED = (Sum, Product, Integral, RootSum)
+OMITTED = "⋯"  # starts the name of a symbol that stands for the rest of a sum
 
 
 class Printer(ABC):
@@ -74,7 +75,7 @@ class Printer(ABC):
                 str(expr).rstrip("0").rstrip(".") if "e" not in str(expr) else str(expr)
             )
         if expr.is_Add:
-            return self._sum(expr)
+            return "".join(self.terms(expr))
         if expr.is_Mul or expr.is_Rational or expr.is_Pow:
             return self.term(expr, absorb_sign=True)
         return self._compound(expr)
@@ -147,15 +148,18 @@ class Printer(ABC):
         """Like `show`, but a leading minus sign stays where it is."""
         return self.term(expr, absorb_sign=False) if expr.is_Mul else self.show(expr)
 
-    def _sum(self, total: Expr) -> str:
+    def terms(self, total: Expr) -> list[str]:
+        """The terms of a sum in order, all but the first with their signs."""
         parts: list[str] = []
-        for term in ordered_terms(total):
-            text = self.plainly(term)
-            if parts and is_negative(term):
+        for term in sorted(ordered_terms(total), key=_is_omission):
+            text = self.words(f"({term.name[1:]})") if _is_omission(term) else self.plainly(term)
+            if _is_omission(term):
+                parts.append(f" + {self.name(OMITTED)} {text}")
+            elif parts and is_negative(term):
                 parts.append(" - " + text[1:])
             else:
                 parts.append((" + " if parts else "") + text)
-        return "".join(parts)
+        return parts
 
     def term(self, expr: Expr, *, absorb_sign: bool) -> str:
         fraction = as_fraction(expr, absorb_sign=absorb_sign)
@@ -270,6 +274,10 @@ class Printer(ABC):
 
     @abstractmethod
     def matrix(self, rows: list[list[str]]) -> str: ...
+
+
+def _is_omission(term: Expr) -> bool:
+    return isinstance(term, Symbol) and term.name.startswith(OMITTED)
 
 
 def _digits(number: int) -> str:

@@ -48,7 +48,12 @@ class Summary(Derived, Mapping[str, Expr]):
         for name, symbol, value, through in self._rows.values():
             short = value.xreplace(names)
             general = short.args[-1][0] if short.is_Piecewise else short
-            shown = through if through is not None and size(general) > _LONGEST else value
+            shown = (
+                through
+                if through is not None
+                and size(general) > (_LONGEST if short == value else _LONGEST // 3)
+                else value
+            )
             if short == symbol or (short.is_Piecewise and {x for x, _ in short.args} == {symbol}):
                 lines.append(Sentence(f"{name}:" + "  {}", value))
             else:

@@ -1,0 +1,1 @@
+"""From a model to a sketch, to a scene with coordinates, to TikZ or SVG."""
