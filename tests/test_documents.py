@@ -75,7 +75,8 @@ def test_notes_on_a_queue_fit_a_narrow_page_as_a_fragment(name, tmp_path):
     packages = (
         (tmp_path / "part.tex").read_text("utf-8").splitlines()[0].removeprefix("% This needs ")
     )
-    source = rf"\documentclass{{article}}{packages}\sloppy\begin{{document}}\input{{part}}\end{{document}}"
+    body = r"\sloppy\begin{document}\input{part}\end{document}"
+    source = rf"\documentclass{{article}}{packages}{body}"
     assert "Overfull" not in compiled(source, tmp_path)
 
 

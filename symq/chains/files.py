@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable, Iterator, Sequence
+from operator import attrgetter
 from typing import Any
 
 from sympy import Add, Expr
@@ -103,14 +104,19 @@ class _Reader:
     def _of_list(self, rows: Rows, columns: dict[str, int]) -> Chain:
         (what,) = columns.keys() - {"from", "to"}
         moves: dict[tuple[Hashable, Hashable], Cell] = {}
-        for row in (
-            row for row in rows if not row[0].text.startswith("#") or sum(map(bool, row)) > 1
-        ):
-            source, target, value = (row[columns[x]] for x in ("from", "to", what))
-            if _header(row):
+        spellings: dict[Hashable, Cell] = {}
+        for row in rows:
+            if _header(row) or (row[0].text.startswith("#") and not any(row[1:])):
                 continue
+            source, target, value = (row[columns[x]] for x in ("from", "to", what))
             for cell in (x for x in (source, target) if not x):
                 raise ModelError(f"Cell {cell.name} is empty, but should name a state.")
+            for cell in (source, target):
+                if (twin := spellings.setdefault(cell.gist, cell)).label != cell.label:
+                    raise ModelError(
+                        f'Cell {twin.name} holds "{twin.text}" and {cell.name} "{cell.text}". '
+                        "Spell one state alike, and two states apart."
+                    )
             if (pair := (source.label, target.label)) in moves:
                 raise ModelError(f"Cells {moves[pair].name} and {value.name} give the same move.")
             moves[pair] = value
@@ -163,31 +169,38 @@ def _matrices(table: Rows) -> Iterator[tuple[list[Hashable] | None, Rows]]:
     """The labels and the entries, for each way to see a square matrix; the likeliest first."""
     height, width = len(table), len(table[0])
     top, side = table[0], [row[0] for row in table]
-    plain: list[tuple[list[Hashable] | None, Rows]] = [(None, table)] * (height == width)
-    if height == width > 1:
-        names = _labels(side[1:])
-        for heads in (_labels(top[1:]), None if top[-1] else _labels(top[:-1])):
-            if names and heads and set(names) == set(heads):
-                labeled = names, [[row[1 + heads.index(x)] for x in names] for row in table[1:]]
-                numeric = top[0] and top[0].is_number
-                yield from [*plain, labeled] if numeric else [labeled, *plain]
+    if height == width > 1 and (names := _labels(side[1:])):
+        # A number in the corner makes it an entry, unless the header is just short of a cell.
+        beside = None if top[0].is_number else top[1:]
+        for heads in (beside, None if top[-1] else top[:-1]):
+            if heads and (order := _places(side[1:], heads)):
+                yield names, [[row[1 + i] for i in order] for row in table[1:]]
+                yield None, table
                 return
-        heads = _labels(top[1:])
-        if (
-            names
-            and heads
-            and not top[0].is_number
-            and all(x.text[0].isalpha() and len(x.text) > 1 for x in (*top[1:], *side[1:]))
-            and set(names) & set(heads)
-            and not top[0].text.startswith("-")
-        ):
-            odd = next(x for x in side[1:] if x.label not in heads)
+        columns = {x.label for x in beside or ()}
+        if columns & set(names) and _are_words(top, side):
+            odd = next(x for x in side[1:] if x.label not in columns)
             raise ModelError(f'The state "{odd.text}" in cell {odd.name} has no column.')
-    yield from plain
+    if height == width:
+        yield None, table
     if height == width + 1 and (names := _labels(top)):
         yield names, table[1:]
-    if width == height + 1 and (names := _labels(side)):
+    if width == height + 1 > 2 and (names := _labels(side)):
         yield names, [row[1:] for row in table]
+
+
+def _places(names: list[Cell], heads: list[Cell]) -> list[int] | None:
+    """Where each name stands among the heads, if they are the same up to order and case."""
+    for key in (attrgetter("label"), attrgetter("gist")):
+        place = {key(x): i for i, x in enumerate(heads)}
+        if len(place) == len(names) and set(map(key, names)) == place.keys():
+            return [place[key(x)] for x in names]
+    return None
+
+
+def _are_words(top: list[Cell], side: list[Cell]) -> bool:
+    words = all(x.text[0].isalpha() and len(x.text) > 1 for x in (*top[1:], *side[1:]))
+    return words and not top[0].text.startswith("-")
 
 
 def _labels(cells: list[Cell]) -> list[Hashable] | None:
@@ -202,19 +215,8 @@ def _is_list(rows: Rows, *, doubtful: bool) -> bool:
     states = [cell for row in rows for cell in row[:2]]
     sources, targets = ({row[i].label for row in rows} for i in (0, 1))
     formulas = any(re.search(r"^-|\d[.,/]\d|[*+]|^1 ?-", cell.text) for cell in states)
-    heading = len(rows) > 1 and not {rows[0][0].label, rows[0][1].label} & {
-        x.label for row in rows[1:] for x in row[:2]
-    }
-    return (
-        not formulas
-        and not heading
-        and (
-            not doubtful
-            or (targets <= sources and not all(x.is_number for x in states))
-            or (
-                sources == targets
-                and all(row[0].label != row[1].label for row in rows)
-                and len(rows) != 3
-            )
-        )
-    )
+    later = {x.label for row in rows[1:] for x in row[:2]}
+    heading = not ({x.label for x in rows[0][:2]} & later if later else rows[0][2].is_number)
+    named = targets <= sources and not all(x.is_number for x in states)
+    closed = sources == targets and all(row[0].label != row[1].label for row in rows)
+    return not (formulas or heading) and (not doubtful or named or (closed and len(rows) != 3))

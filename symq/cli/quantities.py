@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import symq
+from symq.chains.chain import Chain
 from symq.derivation.derivation import Derivation, derive
 from symq.errors import ModelError
 
@@ -74,7 +75,8 @@ def _bound(subject: Any, name: str, text: str | None) -> tuple[Any, list[Any], d
         raise ModelError(f'There is no quantity "{name}" here. {hint}')
     method = getattr(subject, name)
     signature = inspect.signature(method)
-    args, keywords = _arguments(text, signature, getattr(subject, "states", ()))
+    listed = isinstance(subject, Chain) and subject._model.is_listable
+    args, keywords = _arguments(text, signature, subject.states if listed else ())
     if keywords or len(args) > 1:
         try:
             signature.bind(*args, **keywords)
@@ -95,7 +97,7 @@ def _arguments(
     text: str | None, signature: inspect.Signature, states: Any
 ) -> tuple[list[Any], dict[str, Any]]:
     """A word that spells a state is that state."""
-    spelled = {str(x): x for x in states} if isinstance(states, tuple) else {}
+    spelled = {str(x): x for x in states}
     args, keywords = [], {}
     for word in (x.strip() for x in re.split(r",(?![^()]*\))", text)) if text else ():
         key, _, value = (x.strip() for x in word.partition("="))

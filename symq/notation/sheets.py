@@ -6,8 +6,9 @@ import io
 import os
 import re
 import unicodedata
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from sympy import Expr, S
 
 from symq.errors import ModelError, ParseError
 from symq.notation.inputs import Vocabulary
+from symq.notation.names import GREEK
 
 _MOST_BYTES, _MOST_CELLS = 20_000_000, 4_000_000
 _MARKS = (
@@ -30,6 +32,7 @@ _DATE = re.compile(
     re.I,
 )
 _NO_VALUE = re.compile(r"#.*|n/?a|nan|null|none|err:\d+|true|false", re.I)
+_BESIDE_A_NUMBER = re.compile(r"(?<![\\\w])([a-zA-Z]{3,})\.? \d|\d ([a-zA-Z]{3,})(?![\w(])")
 _GROUPED = re.compile(r"(?<![\d.,])([1-9]\d{0,2})([.,])(\d{3})(?![\d.,])")
 
 
@@ -47,6 +50,12 @@ class Cell:
     def label(self) -> Hashable:
         whole = re.fullmatch(r"(0|-?[1-9][0-9]{0,15})(?:[.,]0+)?", self.text)
         return int(whole[1]) if whole else self.text
+
+    @property
+    def gist(self) -> Hashable:
+        """What slips in typing a word leave alone. Short names such as a and A stay apart."""
+        word = unicodedata.normalize("NFKC", self.text).casefold().rstrip(".")
+        return word if len(word) > 2 and word.isalpha() else self.label
 
     @property
     def is_number(self) -> bool:
@@ -86,6 +95,9 @@ class Sheet:
                 f"{start}, which is ambiguous. Write {found[1]}{found[3]}, or "
                 f"{found[1]}{found[2]}{found[3]}0."
             )
+        remarks = (x for found in _BESIDE_A_NUMBER.findall(cell.text) for x in found if x)
+        for word in (x for x in remarks if x not in ("lam", *GREEK)):
+            raise ModelError(f'{start}. Remove "{word}", or if it is a factor, write * before it.')
         try:
             return Vocabulary().expression(cell.formula, f"Cell {cell.name}")
         except ParseError as error:
@@ -96,33 +108,28 @@ class Sheet:
 
         A blank row or column may be a margin, or may be all zeros.
         """
-        seen = []
+        seen = set()
         for rows in ([row for row in self.rows if any(row)], self.rows):
-            sparse = [
-                (sum(map(bool, row)) <= 1 and not any(x.is_number for x in row))
-                or row[0].text.startswith("#")
-                for row in rows
-            ]
-            above, below = ([*flags, False].index(False) for flags in (sparse, sparse[::-1]))
-            for first in range(min(above, 8), -1, -1):
-                for last in range(min(below, 8), -1, -1):
-                    part = rows[first : len(rows) - last]
-                    used = [i for i in range(len(self.rows[0])) if any(row[i] for row in part)]
-                    spans = (
-                        (
-                            range(used[0], used[-1] + 1),
-                            range(used[-1] + 1),
-                            range(len(self.rows[0])),
-                        )
-                        if used
-                        else ()
-                    )
-                    for columns in (used, *spans) if used else ():
-                        if (
-                            key := (part[0][0].name, part[-1][0].name, len(part), list(columns))
-                        ) not in seen:
-                            seen.append(key)
-                            yield [[row[i] for i in columns] for row in part]
+            sparse = [_may_be_a_note(row) for row in rows]
+            above, below = (min([*x, False].index(False), 8) for x in (sparse, sparse[::-1]))
+            for first, last in product(range(above, -1, -1), range(below, -1, -1)):
+                part = rows[first : len(rows) - last]
+                for columns in _column_choices(part):
+                    if (key := (part[0][0], part[-1][0], len(part), *columns)) not in seen:
+                        seen.add(key)
+                        yield [[row[i] for i in columns] for row in part]
+
+
+def _may_be_a_note(row: list[Cell]) -> bool:
+    lone = sum(map(bool, row)) <= 1 and not any(x.is_number for x in row)
+    return lone or row[0].text.startswith("#")
+
+
+def _column_choices(rows: list[list[Cell]]) -> list[Sequence[int]]:
+    used = [i for i, column in enumerate(zip(*rows, strict=True)) if any(column)]
+    if not used:
+        return []
+    return [used, range(used[0], used[-1] + 1), range(used[-1] + 1), range(len(rows[0]))]
 
 
 def read_sheet(path: Any, encoding: str | None) -> Sheet:

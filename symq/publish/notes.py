@@ -1,6 +1,6 @@
 """The whole treatment of a model, as a document."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -50,7 +50,7 @@ def _words(template: str, *parts: Any) -> Passage:
 
 
 def _pictured(model: Any) -> Iterator[Any]:
-    with suppress(*_UNAVAILABLE):
+    with suppress(*_UNAVAILABLE, ModelError):  # a network given by its visits has no picture
         yield draw(model)
 
 
@@ -145,31 +145,23 @@ def _measures(chain: Chain, law: Any) -> Iterator[Any]:
         if not chain._model.is_listable:
             yield from ("# Measures", _words("The mean is {}.", law.mean()))
             return
-        table, rows = chain._model.table, []
-        for i, state in enumerate(chain.states):
-            leaving, share = table.outflow(i), law[state]
-            stay = S.Infinity if leaving == 0 else 1 / leaving
-            pace = 1 if table.discrete else leaving
-            back = [S.Infinity if share * pace == 0 else (1 / (share * pace)).factor()]
-            digits = [share.evalf(4), stay, *back] if share.is_number else [stay]
-            rows.append((label(state), share, *digits))
-        numeric = all(row[1].is_number for row in rows)
-        headings = ("state", "probability", "in digits", "mean stay", "mean return time")
-        if numeric:
-            yield "# Measures"
-            yield Tableau(
-                Sentence("In the steady state:"), tuple(map(label, headings)), tuple(rows)
-            )
+        table = chain._model.table
+        columns: dict[str, Sequence[Any]] = {"state": [label(x) for x in chain.states]}
+        outflows = [table.outflow(i) for i in range(len(chain.states))]
+        stays = [S.Infinity if x == 0 else 1 / x for x in outflows]
+        shares = [law[x] for x in chain.states]
+        if all(x.is_number for x in shares):
+            paces = [1] * len(shares) if table.discrete else outflows
+            visits = [share * pace for share, pace in zip(shares, paces, strict=True)]
+            caption = "In the steady state:"
+            columns |= {"probability": shares, "in digits": [x.evalf(4) for x in shares]}
+            columns["mean stay"] = stays
+            columns["mean return time"] = [S.Infinity if x == 0 else 1 / x for x in visits]
         else:
-            stays = tuple((row[0], row[-1] if not row[1].is_number else row[3]) for row in rows)
-            yield from (
-                "# Measures",
-                Tableau(
-                    Sentence("Each visit lasts, on average:"),
-                    (label("state"), label("mean stay")),
-                    stays,
-                ),
-            )
+            caption = "Each visit lasts, on average:"
+            columns["mean stay"] = stays
+        rows = tuple(zip(*columns.values(), strict=True))
+        yield from ("# Measures", Tableau(Sentence(caption), tuple(map(label, columns)), rows))
 
 
 def _classes(chain: Chain) -> Iterator[Any]:

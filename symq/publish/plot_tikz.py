@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterator
 from itertools import groupby
 from typing import Any
+from warnings import catch_warnings, filterwarnings
 
 from symq.errors import ModelError
 from symq.notation.latex_printer import LatexPrinter
@@ -37,7 +38,9 @@ class Plot:
         from matplotlib import rc_context
 
         out = io.StringIO()
-        with rc_context({"svg.hashsalt": "symq"}):
+        # Text stays text, so the browser finds the glyphs that Matplotlib's font lacks.
+        with rc_context({"svg.hashsalt": "symq", "svg.fonttype": "none"}), catch_warnings():
+            filterwarnings("ignore", "Glyph .* missing")
             self._ax.figure.savefig(out, format="svg", facecolor="white", metadata={"Date": None})
         return out.getvalue()
 

@@ -40,7 +40,7 @@ def plot(
     ax : axes to draw on.
 
     >>> from symq import Poisson
-    >>> round(plot(Poisson(2)).patches[0].get_height(), 4)
+    >>> round(float(plot(Poisson(2)).patches[0].get_height()), 4)
     0.1353
     """
     end = None if until is None else evaluate(until)

@@ -23,7 +23,7 @@ def placements(sketch: Sketch, sizes: Mapping[Hashable, complex]) -> Iterator[Pl
     ]
     labels = sorted(Label.of(x.label).size.real for x in sketch.arrows if x.label)
     room = max(
-        _LEAST_GAP + (26 if len(keys) <= 5 else 12),
+        _LEAST_GAP + (26 if len(sketch.nodes) <= 5 else 12),
         (labels[len(labels) * 3 // 4] if labels else 0) + 26,
     )
     for shape in _shapes(list(sketch.nodes), links, sketch):
