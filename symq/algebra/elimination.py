@@ -61,7 +61,7 @@ def _eliminate(equations: Mapping[int, Row]) -> list[tuple[int, Row]]:
         for i in changed:
             for j in rows[i].keys() - {k}:
                 users[j].discard(i)
-            rows[i] = _combine(rows[i], pivot_row, k)
+            rows[i] = without(rows[i], pivot_row, k)
             for j in rows[i]:
                 users[j].add(i)
         for i in (changed | pivot_row.keys()) & rows.keys():
@@ -70,7 +70,7 @@ def _eliminate(equations: Mapping[int, Row]) -> list[tuple[int, Row]]:
     return pivots
 
 
-def _combine(row: Row, pivot_row: Row, k: int) -> Row:
+def without(row: Row, pivot_row: Row, k: int) -> Row:
     """`row` without unknown `k`, and without a common factor."""
     common = row[k].gcd(pivot_row[k])
     keep, remove = pivot_row[k] / common, row[k] / common

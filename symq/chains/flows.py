@@ -36,6 +36,9 @@ def total_rate(
 ) -> Expr:
     """The rate out of a state, by default the general one."""
     crossing = any_move if loops else changes
+    # The branches of a rule cut its series into parts, which need not have closed sums.
+    wholes = {id(x): x for move in system.moves for x in [move.whole or move]}
+    system = replace(system, moves=tuple(wholes.values()))
     return Flow(system, source or system.variables, None, crossing).rate(facts)
 
 

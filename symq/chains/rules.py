@@ -65,6 +65,7 @@ class Move:
     guard: Boolean = S.true
     over: Span | None = None
     label: Hashable = None
+    whole: "Move | None" = None  # the rule of which this is one branch, if that has an index
 
     def formulas(self) -> list[Basic]:
         return [*self.target, self.rate, self.guard, *(self.over or ())[1:]]
@@ -158,7 +159,7 @@ class RuleSystem:
                 x + new - pinned[x] if x in pinned and not new.has(*self.variables) else new
                 for x, new in zip(self.variables, case.value, strict=True)
             )
-            yield replace(move, target=target, guard=guard)
+            yield replace(move, target=target, guard=guard, whole=move if move.over else None)
 
 
 def _intervals(condition: Boolean) -> Iterator[Boolean]:

@@ -74,7 +74,7 @@ class JointLaw(Distribution):
     def _marginal(self, work: Work, f: Any) -> Distribution:
         formula = self._setting.function(f, self.variables, "The function")
         work.arguments = (formula,)
-        return self._own_law(work, formula) or _Projection(self, formula)
+        return self._own_law(work, formula) or Projection(self, formula)
 
     def _own_law(self, work: Work, formula: Expr) -> Distribution | None:
         return None
@@ -93,7 +93,7 @@ class JointLaw(Distribution):
         return (self._work or Work()).presented(lines, self._condition, aliases=False)
 
 
-class _Projection(Image):
+class Projection(Image):
     def __init__(self, joint: JointLaw, formula: Expr) -> None:
         setting = joint._setting.including(formula)
         index = index_symbol(setting.unused("n", "k", "j").name, S.Zero)

@@ -7,6 +7,7 @@ from sympy import Expr, Symbol
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.defined import FixedPoint
+from symq.algebra.disc import SmallRoot
 from symq.algebra.substitution import instantiated
 from symq.algebra.tidy import neat
 from symq.derivation.work import Work
@@ -90,6 +91,9 @@ class InTermsOf(Distribution):
 def defined(name: Symbol, value: Expr) -> Sentence:
     if isinstance(value, FixedPoint):
         return Sentence("{} is the root in (0, 1) of {} = {}", name, name, value.args[0](name))
+    if isinstance(value, SmallRoot):
+        which = "the smallest root" if value.args[2] == 0 else f"root {value.args[2] + 1}, by size,"
+        return Sentence(f"{{}} is {which} of {{}}", name, value.args[0](name))
     return Sentence("{} = {}", name, value)
 
 

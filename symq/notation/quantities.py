@@ -64,7 +64,7 @@ class Applied(Expr):  # type: ignore[misc]
     is_number = False
 
     def __new__(cls, base: IndexedBase, *indices: Basic) -> "Applied":
-        made: Applied = Expr.__new__(cls, base, *indices)
+        made: Applied = Expr.__new__(cls, base, *map(label, indices))
         return made
 
     @property

@@ -15,7 +15,7 @@ from symq.chains.reversibility import (
     table_reversibility,
 )
 from symq.chains.rules import one
-from symq.chains.solvers import birth_death, finite
+from symq.chains.solvers import choice, finite
 from symq.derivation.equations import Equations
 from symq.derivation.step import step
 from symq.derivation.verdict import Verdict
@@ -113,34 +113,7 @@ class LongRun(ChainBase):
         >>> CTMC({("up", "down"): "lam", ("down", "up"): "mu"}).stationary_distribution()["up"]
         mu/(lambda + mu)
         """
-        model = self._model
-        # A line gives a formula in n, which is worth more than a list, and costs less.
-        if (line := line_of(model)) is not None:
-            try:
-                return birth_death.stationary_law(work, line, model.setting)
-            except (NoClosedFormError, NotUniqueError):
-                if not model.is_listable:
-                    raise
-        system = model.rules
-        if system is not None and not (model.is_listable and model.is_small):
-            if (law := products.stationary_law(work, model, system)) is not None:
-                return law
-            if not model.is_listable and (found := self.reversibility()).holds:
-                work.use(self.reversibility)
-                return products.weighted_law(work, model, system, found.witness.formula)
-            base = None if model.is_listable else lowest_state(system, model.facts)
-            if base and (table := few_reached(model, system, one(base))) is not None:
-                words = "Every state leads to {}, and from there only finitely many are reached."
-                work.add(step(Sentence(words, one(base))))
-                return finite.stationary_law(work, table)
-        if not model.is_listable:
-            raise NoClosedFormError(
-                "The states of this chain cannot be listed, and it is neither a birth-death chain, "
-                "nor reversible, nor of a product form that could be found. It has "
-                "balance_equations(), product_form() and check_stationary(candidate), and a "
-                "stationary law once its ranges are finite numbers."
-            )
-        return finite.stationary_law(work, model.table)
+        return choice.stationary_law(work, self._model)
 
     @derivable
     def _detailed_solution(self, work: Work) -> Distribution:

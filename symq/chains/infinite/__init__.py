@@ -1,0 +1,1 @@
+"""Chains whose states cannot be listed: their structure, recurrence, passage and transients."""
