@@ -42,6 +42,7 @@ from .networks.words import MulticlassStation
 from .notation.display import init_printing, latex
 from .notation.reader import parse
 from .notation.values import evaluate, subs
+from .processes.epidemics import Epidemic
 from .publish.diagrams.diagram import Diagram, draw
 from .publish.document import Document
 from .publish.notes import notes
@@ -51,10 +52,10 @@ from .queues.queue import Queue
 
 __version__: str
 __all__ = [
-    "CTMC",
-    "DTMC",
     "Binomial",
+    "CTMC",
     "Coxian",
+    "DTMC",
     "Derivation",
     "Deterministic",
     "Diagram",
@@ -62,6 +63,7 @@ __all__ = [
     "DiscretePhaseType",
     "Distribution",
     "Document",
+    "Epidemic",
     "Equations",
     "Erlang",
     "Exercise",

@@ -1,14 +1,40 @@
 """The general coefficient of a power series."""
 
-from sympy import Expr, Mul, S, Symbol, binomial, exp, factorial
+from collections.abc import Callable
+from functools import partial
+
+from sympy import Expr, Mul, S, Sum, Symbol, binomial, exp, factorial
 
 from symq.algebra.facts import Facts
+from symq.algebra.products import fresh_index
 from symq.algebra.ring import cancelled, factors
+from symq.algebra.substitution import instantiated
 from symq.algebra.tidy import merged_powers, product, tidy
+
+Term = Callable[[Expr], Expr]
 
 
 def coefficient(series: Expr, z: Symbol, n: Expr, facts: Facts) -> Expr | None:
     """That of ``z**n`` in a power of z times an exponential, or times any power of ``a + b z``."""
+    found = _taken_apart(series, z, facts)
+    if found is None or len(found[2]) != 1:
+        return None
+    constant, shift, (term,) = found
+    return merged_powers(product([constant, term(n - shift)]))
+
+
+def convolved(series: Expr, z: Symbol, n: Expr, facts: Facts) -> Expr | None:
+    """The same for a product of two such factors, as a sum."""
+    found = _taken_apart(series, z, facts)
+    if found is None or len(found[2]) != 2:
+        return coefficient(series, z, n, facts)
+    constant, shift, (first, second) = found
+    k = fresh_index(S.Zero, series, n, *facts.conditions, *facts.variables)
+    return constant * instantiated(Sum(first(k) * second(n - shift - k), (k, 0, n - shift)), {})
+
+
+def _taken_apart(series: Expr, z: Symbol, facts: Facts) -> tuple[Expr, Expr, list[Term]] | None:
+    """A constant, a power of z, and the general coefficient of each other factor."""
     constant, shift, slope = S.One, S.Zero, S.Zero
     exponents: dict[Expr, Expr] = {}  # of 1 + ratio * z
     for factor in Mul.make_args(series):
@@ -32,12 +58,13 @@ def coefficient(series: Expr, z: Symbol, n: Expr, facts: Facts) -> Expr | None:
                     ratio = cancelled(part.diff(z) / first)
                     exponents[ratio] = exponents.get(ratio, S.Zero) + times * power
             constant *= tidy(at_zero, facts) ** power
-    k = n - shift
-    if len(exponents) + (slope != 0) != 1:
-        return None
+    terms = [partial(_of_power, *pair, facts) for pair in exponents.items() if pair[1] != 0]
     if slope != 0:
-        return product([constant, tidy(slope, facts) ** k, 1 / factorial(k)])
-    ((ratio, exponent),) = exponents.items()
-    if facts.is_positive(-exponent):
+        return constant, shift, [*terms, lambda k: tidy(slope, facts) ** k / factorial(k)]
+    return constant, shift, list(terms)
+
+
+def _of_power(ratio: Expr, exponent: Expr, facts: Facts, k: Expr) -> Expr:
+    if facts.is_nonnegative(-exponent):
         ratio, exponent = -ratio, k - exponent - 1
-    return merged_powers(product([constant, binomial(exponent, k), tidy(ratio, facts) ** k]))
+    return binomial(exponent, k) * tidy(ratio, facts) ** k

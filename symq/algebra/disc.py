@@ -7,7 +7,20 @@ from itertools import islice
 from typing import Any
 
 from flint import acb, fmpq, fmpq_poly
-from sympy import Add, Basic, CRootOf, Dummy, Expr, Lambda, Rational, S, Symbol, Tuple, radsimp, sqrt
+from sympy import (
+    Add,
+    Basic,
+    CRootOf,
+    Dummy,
+    Expr,
+    Lambda,
+    Rational,
+    S,
+    Symbol,
+    Tuple,
+    radsimp,
+    sqrt,
+)
 from sympy import Poly as Polynomial
 from sympy.core.symbol import Str
 
@@ -108,7 +121,9 @@ class Root:
             if fraction_at(a, self.point) < 0:
                 c, b, a = -c, -b, -a
             side = 1 if (2 * self.sample.real + fraction_at(b / a, self.point)) > 0 else -1
-            square = shortest([(b * (facts.sign(b) or 1)).expand() ** 2 - 4 * a * c, cancelled(b**2 - 4 * a * c)])
+            square = shortest(
+                [(b * (facts.sign(b) or 1)).expand() ** 2 - 4 * a * c, cancelled(b**2 - 4 * a * c)]
+            )
             outside, inside = square_free(square)
             radical = sqrt(square)
             if outside != 1 and facts.sign(outside):

@@ -41,6 +41,7 @@ from symq.errors import NoClosedFormError
 _POINTS = 3
 _TRIES = 1500
 _DIGITS = 20
+_LONG = 1500
 
 
 def is_zero(expr: Expr, facts: Facts) -> bool:
@@ -152,7 +153,9 @@ def compare(relation: Relational, facts: Facts) -> Comparison:
     if relation.has(*UNDEFINED):
         return Comparison(False)
     if isinstance(relation, Eq) and not any(side.is_infinite for side in relation.args):
-        if is_zero(relation.lhs - relation.rhs, facts):
+        # Algebra knows nothing of a defined root, and would only multiply a long formula out.
+        hopeless = relation.has(Lambda) and relation.count_ops() > _LONG
+        if not hopeless and is_zero(relation.lhs - relation.rhs, facts):
             return Comparison(True, proved=True)
     elif relation.lhs == relation.rhs if isinstance(relation, Eq) else facts.decide(relation):
         return Comparison(True, proved=True)

@@ -8,20 +8,26 @@ from sympy import (
     Expr,
     Integral,
     Mul,
+    RootSum,
     S,
     Symbol,
+    cos,
+    cosh,
     exp,
     expand,
     factorial,
     gamma,
     log,
     lowergamma,
+    sin,
+    sinh,
 )
 from sympy.core.relational import Relational
 
 from symq.algebra.cases import Piece, resolved
 from symq.algebra.facts import Facts, Undecided
 from symq.algebra.ring import cancelled
+from symq.algebra.roots import root_sum
 from symq.algebra.substitution import instantiated
 from symq.algebra.tidy import tidy
 from symq.errors import NoClosedFormError
@@ -213,3 +219,26 @@ def worked_out(expr: Expr, facts: Facts) -> Expr:
         return integrated(body, x, low, high, facts)
 
     return expr.replace(lambda node: isinstance(node, Integral), closed)
+
+
+def accumulated(rate: Expr, x: Symbol, end: Expr, facts: Facts) -> Expr:
+    """The integral from 0 to `end`, also of sines and of sums over roots."""
+
+    def closed(node: RootSum) -> Expr:
+        (root,) = node.fun.variables
+        term = integrated(node.fun.expr, x, S.Zero, end, facts)
+        return root_sum(node.poly.as_expr(root), root, term)
+
+    rate, parts = resolved(rate, facts), []
+    for term in Add.make_args(rate.expand(deep=False) if rate.has(RootSum, sin, cos) else rate):
+        constant, rest = term.as_independent(x, as_Add=False)
+        if isinstance(rest, RootSum):
+            parts.append(constant * closed(rest))
+        elif rest.has(sin, cos, sinh, cosh):
+            value = integrated(rest.rewrite(exp), x, S.Zero, end, facts)
+            parts.append(
+                constant * (value.expand(complex=True) if value.has(S.ImaginaryUnit) else value)
+            )
+        else:
+            parts.append(constant * integrated(rest, x, S.Zero, end, facts))
+    return Add(*parts)

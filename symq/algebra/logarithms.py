@@ -36,10 +36,14 @@ def partial_fractions(expr: Expr, x: Symbol, facts: Facts) -> tuple[Expr, list[P
     return cancelled(expr - Add(*(c / (x + a) ** k for c, a, k in poles))), poles
 
 
-def _integral_parts(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Facts) -> tuple[Expr, list[tuple[Expr, Expr]]]:
+def _integral_parts(
+    expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Facts
+) -> tuple[Expr, list[tuple[Expr, Expr]]]:
     """A fraction, and each logarithm's factor and argument."""
     if (found := partial_fractions(expr, x, facts)) is None:
-        raise NoClosedFormError("A differential equation for its generating function has no closed solution.")
+        raise NoClosedFormError(
+            "A differential equation for its generating function has no closed solution."
+        )
     polynomial, poles = found
     whole = polynomial.as_poly(x).integrate().as_expr()
     whole += Add(*(c * (x + a) ** (1 - k) / (1 - k) for c, a, k in poles if k > 1))
@@ -49,7 +53,12 @@ def _integral_parts(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Facts) 
 
 def exp_of_integral(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Facts) -> Expr:
     rest, logarithms = _integral_parts(expr, x, low, high, facts)
-    turned = ((-c, 1 / ratio) if facts.sign(c) < 0 or (not facts.sign(c) and c.could_extract_minus_sign()) else (c, ratio) for c, ratio in logarithms)
+    turned = (
+        (-c, 1 / ratio)
+        if facts.sign(c) < 0 or (not facts.sign(c) and c.could_extract_minus_sign())
+        else (c, ratio)
+        for c, ratio in logarithms
+    )
     return Mul(exp(rest), *(tidy(ratio, facts) ** tidy(c, facts) for c, ratio in turned))
 
 
@@ -61,7 +70,11 @@ def rational_integral(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Facts
 def closed_sum(term: Expr, n: Symbol, low: Expr, high: Expr, facts: Facts) -> Expr:
     """`summed`, with harmonic numbers for a fraction."""
     value = summed(term, n, low, high, facts)
-    found = partial_fractions(term, n, facts) if value.has(Sum, hyper) and low.is_finite is not False else None
+    found = (
+        partial_fractions(term, n, facts)
+        if value.has(Sum, hyper) and low.is_finite is not False
+        else None
+    )
     if found is None:
         return value
     inside = facts.ranging(n, low, high)
@@ -77,4 +90,6 @@ def closed_sum(term: Expr, n: Symbol, low: Expr, high: Expr, facts: Facts) -> Ex
             whole = harmonic(last, k) if high is not S.Infinity else zeta(k) if k > 1 else S.Zero
             yield c * side**k * (whole - harmonic(first - 1, k))
 
-    return Add(*parts()).replace(lambda x: isinstance(x, harmonic) and x.args[1:] == (1,), lambda x: harmonic(x.args[0]))
+    return Add(*parts()).replace(
+        lambda x: isinstance(x, harmonic) and x.args[1:] == (1,), lambda x: harmonic(x.args[0])
+    )

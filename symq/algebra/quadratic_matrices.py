@@ -48,7 +48,10 @@ def first_passage(up: arb_mat, local: arb_mat, down: arb_mat) -> arb_mat:
         rise, fall = returns * (rise * rise), returns * (fall * fall)
         more = way * fall
         found, way = found + more, way * rise
-        if largest(more.entries()) < small and min(largest(x.entries()) for x in (way, fall)) < small**0.5:
+        if (
+            largest(more.entries()) < small
+            and min(largest(x.entries()) for x in (way, fall)) < small**0.5
+        ):
             residual = down + (local + up * found) * found
             if largest(residual.entries()) < largest(local.entries()) * small**0.75:
                 return found.mid()  # type: ignore[no-any-return, attr-defined]

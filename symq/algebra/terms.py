@@ -71,7 +71,7 @@ class _Growth(NamedTuple):
     drift: Expr = S.Zero
 
 
-def _growth(expr: Expr, n: Symbol, facts: Facts) -> _Growth | None:
+def growth(expr: Expr, n: Symbol, facts: Facts) -> _Growth | None:
     if not expr.has(n):
         return _Growth(expr)
     if expr == n:
@@ -79,13 +79,13 @@ def _growth(expr: Expr, n: Symbol, facts: Facts) -> _Growth | None:
     if expr.is_Pow or isinstance(expr, exp):
         if not expr.base.has(n) and not (slope := expr.exp.diff(n)).has(n):
             return _Growth(expr.xreplace({n: S.Zero}), expr.base**slope)
-        if expr.exp.has(n) or (inner := _growth(expr.base, n, facts)) is None:
+        if expr.exp.has(n) or (inner := growth(expr.base, n, facts)) is None:
             return None
         e = expr.exp
         return _Growth(inner.scale**e, inner.base**e, inner.degree * e, inner.drift * e)
     if not (expr.is_Add or expr.is_Mul):
         return None
-    parts = [part for arg in expr.args if (part := _growth(arg, n, facts)) is not None]
+    parts = [part for arg in expr.args if (part := growth(arg, n, facts)) is not None]
     if len(parts) < len(expr.args):
         return None
     if expr.is_Mul:
@@ -121,13 +121,12 @@ def convergence(term: Expr, n: Symbol, low: Expr, facts: Facts) -> Boolean:
     term = facts.settle(term)
     if term == 0:
         return S.true
-    growth = _growth(term_ratio(term, n), n, facts)
-    if growth is None:
+    if (ratio := growth(term_ratio(term, n), n, facts)) is None:
         index = fresh_index(low, term)
         return Lt(
             Sum(term.xreplace({n: index}), (index, low, S.Infinity)), S.Infinity, evaluate=False
         )
-    return _below_one(growth, facts)
+    return _below_one(ratio, facts)
 
 
 def _below_one(ratio: _Growth, facts: Facts) -> Boolean:

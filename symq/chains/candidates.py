@@ -240,7 +240,7 @@ def _first_points(
             yield point
 
 
-def may_explode(model: Model, system: RuleSystem, formula: Expr, facts: Facts) -> bool:
+def may_explode(model: Model, system: RuleSystem, formula: Expr | None, facts: Facts) -> bool:
     """Not if the rates grow at most linearly, nor if the mean number of jumps is finite."""
     if model.discrete or not any((high - low).is_infinite for _, low, high in system.spans):
         return False
@@ -249,6 +249,8 @@ def may_explode(model: Model, system: RuleSystem, formula: Expr, facts: Facts) -
         return False
     rates = [c.value for c in cases(lambda f: total_rate(system, f), system.inside(facts))]
     growing = (rate for rate in rates if rate.has(*system.variables))
+    if formula is None:
+        return any(rate.has(*system.variables) for rate in rates)
     return not all(_finite_when(formula * rate, system, facts) is S.true for rate in growing)
 
 

@@ -4,21 +4,31 @@ from typing import Any
 
 from symq.chains import constructions
 from symq.chains.events import fixed_table
+from symq.chains.infinite.explosion_time import explosion_time
+from symq.chains.infinite.new_rules import jump_rules, uniformized_rules
+from symq.chains.infinite.passages import general_start
 from symq.chains.methods.classes import Classes
+from symq.chains.methods.far_out import FarOut
 from symq.chains.methods.hitting import Hitting
 from symq.chains.methods.in_time import InTime
 from symq.chains.methods.long_run import LongRun
 from symq.chains.methods.new_chains import NewChains
 from symq.chains.model import of_table
 from symq.derivation.work import Work, derivable
+from symq.distributions.base import Distribution
+from symq.errors import ModelError
 
 
-class Chain(LongRun, Classes, Hitting, InTime, NewChains):
+class Chain(LongRun, Classes, Hitting, InTime, FarOut, NewChains):
     @derivable
     def embedded_chain(self, work: Work) -> "DTMC":
         """The jump chain: the states that are visited, without the time spent in them."""
-        table = constructions.jump_table(fixed_table(self._model))
-        return DTMC._of(of_table(table, self._model.assumed))._announced(
+        model = self._model
+        if model.rules is not None and not model.is_listable:
+            jumps = jump_rules(model, model.rules)
+        else:
+            jumps = of_table(constructions.jump_table(fixed_table(model)), model.assumed)
+        return DTMC._of(jumps)._announced(
             work, "Each move is divided by the total of those that leave its state."
         )
 
@@ -53,6 +63,20 @@ class CTMC(Chain):
         return work.use(self._matrix_at, t)
 
     @derivable
+    def explosion_time(self, work: Work, *, start: Any) -> Distribution:
+        """The time by which a birth-death chain has made infinitely many jumps.
+
+        >>> CTMC.birth_death("(n + 1)^2", 0, "n").explosion_time(start=0).mean()
+        pi**2/6
+        """
+        if self._model.is_listable:
+            raise ModelError("A finite chain does not explode.")
+        (state, *others), setting = general_start(self._model, start)
+        if others:
+            raise ModelError("The start is one state.")
+        return explosion_time(work, self._model, state[0], setting)
+
+    @derivable
     def uniformized(self, work: Work, rate: Any = None) -> "DTMC":
         """The chain I + Q/rate, whose steps at the times of a Poisson process make this one.
 
@@ -60,6 +84,8 @@ class CTMC(Chain):
         """
         model = self._model
         pace = None if rate is None else model.setting.argument(rate, "The rate")
+        if model.rules is not None and not model.is_listable:
+            return DTMC._of(uniformized_rules(model, model.rules, pace))
         return DTMC._of(
             of_table(constructions.uniformized(fixed_table(model), pace), model.assumed)
         )

@@ -1,6 +1,6 @@
 """New tables from old ones."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product as pairs
 from typing import Any
@@ -79,6 +79,12 @@ def on_states(table: Table, places: Sequence[int]) -> Table:
         if {i, j} <= new.keys()
     )
     return with_leftover(tabled(states, entries, discrete=table.discrete, labelled=moves))
+
+
+def stopped_at(table: Table, places: Collection[int]) -> Table:
+    """The table in which these states are never left."""
+    entries = (x for x in cells(table) if x[0] not in places)
+    return with_leftover(tabled(table.states, entries, discrete=table.discrete))
 
 
 def censored(table: Table, places: Sequence[int]) -> Table:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any
 
-from sympy import Add, And, Eq, Expr, Integer, Or, S
+from sympy import Add, And, Basic, Eq, Expr, Integer, Or, S
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.cases import decided
@@ -17,6 +17,7 @@ from symq.chains.model import Model
 from symq.chains.rules import Move, RuleSystem, State, one
 from symq.chains.solvers.finite import has_switches
 from symq.chains.table import Labelled, Table, tabled, with_leftover
+from symq.distributions.base import Distribution
 from symq.distributions.setting import is_function, on_states, plain
 from symq.distributions.states import States
 from symq.errors import ModelError, NoClosedFormError
@@ -132,7 +133,7 @@ def fixed_table(model: Model) -> Table:
 
 def start_law(start: Any, model: Model) -> dict[Hashable, Expr]:
     """A state, or a dict of probabilities, as such a dict."""
-    if hasattr(start, "vector") and hasattr(start, "states"):
+    if isinstance(start, Distribution) and hasattr(start, "vector"):
         start = dict(zip(start.states, start.vector(), strict=True))
     if not isinstance(start, Mapping):
         if not isinstance(start, Hashable):
@@ -160,6 +161,73 @@ def reachable_part(model: Model, start: Any, *stops: Any) -> tuple[Table, Start]
         assert model.rules is not None
         table = _Search(model, model.rules, [x for x in stops if x is not None]).table(list(law))
     return table, {table.states.place(state): value for state, value in law.items()}
+
+
+def small_part(
+    model: Model, start: Any, *stops: Any, steps: int | None = None
+) -> tuple[Table, Start] | None:
+    """`reachable_part`, if the start is in numbers, and the states can be listed or are few.
+
+    With `steps`, only what can happen in that many counts.
+    """
+    if isinstance(start, Distribution) and not is_listed(start):
+        return None
+    law = start_law(start, model)
+    if model.is_listable:
+        general = model.rules is not None and any(has_symbols(x, model) for x in (*law, *stops))
+        return None if general else reachable_part(model, law)
+    assert model.rules is not None
+    try:
+        limited = replace(model, max_states=_FEW if steps is None else MOST_REACHED)
+        table = _Search(limited, model.rules, [x for x in stops if x is not None]).table(
+            list(law), steps
+        )
+    except NoClosedFormError:
+        return None
+    return table, {table.states.place(state): value for state, value in law.items()}
+
+
+def is_listed(law: Distribution) -> bool:
+    try:
+        return bool(getattr(law, "states", ()))
+    except ModelError:
+        return False
+
+
+def has_symbols(event: Any, model: Model) -> bool:
+    """Whether a state or an event has symbols other than the variables."""
+    parts = event if isinstance(event, tuple) else (event,)
+    return any(
+        isinstance(x, Basic) and x.free_symbols - set(model.setting.variables) for x in parts
+    )
+
+
+def leading_to(model: Model, start: Any, state: Hashable, t: Expr) -> tuple[Table, Start] | None:
+    """The states that matter for being in `state` at time `t`, if they are few.
+
+    A sum of the variables that never falls cannot come back from above that of the state.
+    """
+    system = model.rules
+    assert system is not None
+    point = model.setting.point(state, len(system.spans))
+    if any(x.free_symbols for x in point):
+        return None
+    if model.discrete and t.is_Integer and (found := small_part(model, start, steps=int(t))):
+        return found
+    sums = [side * x for x in {*system.variables, Add(*system.variables)} for side in (1, -1)]
+    rising = [
+        x
+        for x in sums
+        if all(
+            system.inside(model.facts, move)
+            .given(system.enabled(move))
+            .is_nonnegative(system.at(x, move.target) - x)
+            for move in system.moves
+        )
+    ]
+    return (
+        small_part(model, start, Or(*(x > system.at(x, point) for x in rising))) if rising else None
+    )
 
 
 def members(table: Table, model: Model, event: Any) -> list[int]:
@@ -209,16 +277,18 @@ class _Search:
             for move in system.moves
         }
 
-    def table(self, starts: list[Hashable]) -> Table:
+    def table(self, starts: list[Hashable], steps: int | None = None) -> Table:
         points = [self._point(state) for state in starts]
         places, opened = {point: i for i, point in enumerate(points)}, list(points)
-        seen, moves = set(points), []
-        for point in (x for x in opened if not any(test(x) for test in self.tests)):
+        seen, moves = dict.fromkeys(points, 0), []
+        for point in (
+            x for x in opened if seen[x] != steps and not any(test(x) for test in self.tests)
+        ):
             for move, target, rate in self._moves(point):
                 places.setdefault(target, len(places))
                 moves.append(Labelled(move.label, places[point], places[target], rate))
                 if target not in seen and not self._ends(move, point, target):
-                    seen.add(target)
+                    seen[target] = seen[point] + 1
                     opened.append(target)
             if len(places) > min(MOST_REACHED, self.model.max_states):
                 raise self._endless()

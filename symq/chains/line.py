@@ -46,6 +46,14 @@ class Line:
         low, high = resolved(self.low, facts), resolved(self.high, facts)
         return joined_up(pieces(self._link, self.n, low, high - 1, facts))
 
+    def rates(self, facts: Facts) -> Link:
+        """The rates up and down from the general state."""
+        n = self.n
+        rises = self.high is S.Infinity or facts.require(resolved(n < self.high, facts))
+        falls = self.low is S.NegativeInfinity or facts.require(resolved(n > self.low, facts))
+        each = ((self.births, rises), (self.deaths, falls))
+        return Link(*(self._rate(moves, n, facts) if on else S.Zero for moves, on in each))
+
     def _link(self, facts: Facts) -> Link:
         up, down = (
             self._rate(self.births, self.n, facts),

@@ -162,7 +162,12 @@ class PGFLaw(ByTransform):
         if found is not None and all(
             w.decay == 0 and w.power.is_Integer and w.power >= 0 for w in found
         ):
-            return Add(*(w.scale * (self._moment(work, w.power) if w.power else self._whole) for w in found))
+            return Add(
+                *(
+                    w.scale * (self._moment(work, w.power) if w.power else self._whole)
+                    for w in found
+                )
+            )
         ratios = [tidy(exp(-wave.decay), facts) for wave in found or () if wave.power == 0]
         small = (facts.is_nonnegative(1 - x**2) or self._setting.foreign(x) for x in ratios)
         if found and len(ratios) == len(found) and all(small):

@@ -71,7 +71,13 @@ class Count(PGFLaw):
 
 class CountByPGF(Count):
     def __init__(
-        self, subject: Symbol, setting: Setting, condition: Boolean, pgf: Expr, z: Symbol, whole: Expr = S.One
+        self,
+        subject: Symbol,
+        setting: Setting,
+        condition: Boolean,
+        pgf: Expr,
+        z: Symbol,
+        whole: Expr = S.One,
     ) -> None:
         super().__init__(subject, setting, condition)
         self._given, self._whole = pgf.xreplace({z: self._x}), whole
@@ -112,7 +118,9 @@ class Parts(ABC):
     def mass(self, phase: Phase) -> Expr: ...
 
     @abstractmethod
-    def count(self, shifts: Mapping[Phase, int], subject: Symbol, setting: Setting, condition: Boolean) -> Count:
+    def count(
+        self, shifts: Mapping[Phase, int], subject: Symbol, setting: Setting, condition: Boolean
+    ) -> Count:
         """The law of the level plus a shift, over the phases that have one."""
 
     @abstractmethod
@@ -134,7 +142,9 @@ class Generated(Parts):
     def mass(self, phase: Phase) -> Expr:
         return self.masses[phase]
 
-    def count(self, shifts: Mapping[Phase, int], subject: Symbol, setting: Setting, condition: Boolean) -> Count:
+    def count(
+        self, shifts: Mapping[Phase, int], subject: Symbol, setting: Setting, condition: Boolean
+    ) -> Count:
         pgf = Add(*(self.z**shift * self.pgfs[phase] for phase, shift in shifts.items()))
         pgf = in_roots(pgf, self.roots, setting.facts) if len(shifts) > 1 else pgf
         whole = S.One if len(shifts) == len(self.pgfs) else Add(*map(self.mass, shifts))
@@ -174,7 +184,9 @@ class LevelLaw(JointLaw):
     def _at(self, *state: Expr) -> Expr:
         level, given = state[self._axis], (*state[: self._axis], *state[self._axis + 1 :])
         tests = ((a, And(*map(Eq, given, a))) for a in self._parts.phases)
-        return Piecewise(*((self._part(a)._at(level), x) for a, x in tests if x is not S.false), (0, True))
+        return Piecewise(
+            *((self._part(a)._at(level), x) for a, x in tests if x is not S.false), (0, True)
+        )
 
     def _in_phase(self, formula: Expr, phase: Phase) -> Expr:
         return instantiated(formula, dict(zip(self._others, map(S, phase), strict=True)))
@@ -229,7 +241,12 @@ class WithRoots(InTermsOf):
     """A law in terms of the names of roots, whose results are simplified by their equations."""
 
     def __init__(
-        self, inner: Distribution, values: Mapping[Symbol, Expr], setting: Setting, condition: Boolean, roots: Sequence[Root] = ()
+        self,
+        inner: Distribution,
+        values: Mapping[Symbol, Expr],
+        setting: Setting,
+        condition: Boolean,
+        roots: Sequence[Root] = (),
     ) -> None:
         super().__init__(inner, values, setting, condition)
         self._roots = roots

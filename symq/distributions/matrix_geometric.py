@@ -70,7 +70,9 @@ class MatrixGeometric(Parts):
         for j in range(order + 1):
             for i, level in self._columns(shifts):
                 values = ((level + m * self.stride) ** order for m in range(j + 1))
-                total += row[0, i] * sum((-1) ** (j - m) * comb(j, m) * x for m, x in enumerate(values))
+                total += row[0, i] * sum(
+                    (-1) ** (j - m) * comb(j, m) * x for m, x in enumerate(values)
+                )
             row = row * self.ratio * self.visits
         return total
 
@@ -92,10 +94,14 @@ class MatrixGeometric(Parts):
 
 
 class _InDigits(Count):
-    def __init__(self, subject: Symbol, setting: Setting, parts: MatrixGeometric, shifts: Shifts) -> None:
+    def __init__(
+        self, subject: Symbol, setting: Setting, parts: MatrixGeometric, shifts: Shifts
+    ) -> None:
         super().__init__(subject, setting)
         self._parts, self._shifts = parts, shifts
-        self._whole = S.One if len(shifts) == len(parts.phases) else sum(map(parts.mass, shifts), S.Zero)
+        self._whole = (
+            S.One if len(shifts) == len(parts.phases) else sum(map(parts.mass, shifts), S.Zero)
+        )
 
     def _transform(self, work: Work) -> NoReturn:
         raise NoClosedFormError("This law is known in digits, so it takes numbers as arguments.")
@@ -111,16 +117,22 @@ class _InDigits(Count):
     def _transform_at(self, work: Work, x: Expr) -> Expr:
         if x.is_number and abs(x) > 1:
             raise NoClosedFormError("This generating function is known on the unit disc.")
-        return self._found(work, self._transform_name(x), x, lambda: self._parts.pgf(self._shifts, ball(x)))
+        return self._found(
+            work, self._transform_name(x), x, lambda: self._parts.pgf(self._shifts, ball(x))
+        )
 
     def _pgf(self, work: Work, z: Expr) -> Expr:
         return self._transform_at(work, z)
 
     def _chance(self, work: Work, k: Expr) -> Expr:
-        return self._found(work, self._chance_name(k), k, lambda: self._parts.chance(self._shifts, int(k)))
+        return self._found(
+            work, self._chance_name(k), k, lambda: self._parts.chance(self._shifts, int(k))
+        )
 
     def _beyond(self, work: Work, k: Expr) -> Expr:
-        return self._found(work, Chance(self._subject > k), k, lambda: self._parts.beyond(self._shifts, int(k)))
+        return self._found(
+            work, Chance(self._subject > k), k, lambda: self._parts.beyond(self._shifts, int(k))
+        )
 
     def _up_to(self, work: Work, k: Expr) -> Expr:
         def value() -> arb:
@@ -130,7 +142,9 @@ class _InDigits(Count):
 
     def _finite_moment(self, work: Work, order: Expr) -> Expr:
         k = numeric_order(order)
-        return self._found(work, Mean(self._subject**k), order, lambda: self._parts.moment(self._shifts, k))
+        return self._found(
+            work, Mean(self._subject**k), order, lambda: self._parts.moment(self._shifts, k)
+        )
 
     def _lines(self) -> Sequence[Sentence]:
         first = (Eq(self._chance_name(S(k)), self._at(S(k)), evaluate=False) for k in range(4))

@@ -23,8 +23,7 @@ from symq.chains.structure import closed_classes, reached
 from symq.chains.table import Table, tabled, with_leftover
 from symq.distributions.states import States
 from symq.errors import NoClosedFormError, NotUniqueError, TooLargeError, UnstableError
-from symq.notation.display import joined
-from symq.notation.display import text
+from symq.notation.display import joined, text
 
 Phase = tuple[int, ...]
 Place = tuple[int, Phase]
@@ -80,6 +79,9 @@ class Levels:
     def state(self, level: Any, phase: Sequence[Any]) -> tuple[Any, ...]:
         return (*phase[: self.axis], level, *phase[self.axis :])
 
+    def label(self, place: Place) -> Any:
+        return one(self.state(*place))
+
     def jumps(self, level: int, phase: Phase) -> Sequence[Jump]:
         if level < self.first:
             return self.near[level, phase]
@@ -120,8 +122,10 @@ class Levels:
             for level in x.levels(place[0], 4 if x.relative else places[-1][0] + 1)
             if (level, x.phase) in index
         )
-        states = States(tuple(one(self.state(*x)) for x in places), self.model.setting)
-        return with_leftover(tabled(states, entries, discrete=self.model.discrete and self.is_bounded))
+        states = States(tuple(map(self.label, places)), self.model.setting)
+        return with_leftover(
+            tabled(states, entries, discrete=self.model.discrete and self.is_bounded)
+        )
 
     @cached_property
     def closed(self) -> list[Place]:
@@ -132,7 +136,8 @@ class Levels:
         found = [x for x in closed_classes(table.rows, table.columns) if window[x[0]][0] < edge]
         if not found:
             raise UnstableError(
-                "There is no stationary law: every state is left for good, sooner or later.", S.false
+                "There is no stationary law: every state is left for good, sooner or later.",
+                S.false,
             )
         if len(found) > 1:
             named = [table.states.at(members) for members in found]
@@ -147,7 +152,9 @@ class Levels:
     @cached_property
     def is_finite(self) -> bool:
         """Whether the closed class is finite."""
-        return self.closed[-1][0] < self.window[-1][0] - self.longest * len(self.far) or not self.far
+        return (
+            self.closed[-1][0] < self.window[-1][0] - self.longest * len(self.far) or not self.far
+        )
 
     @cached_property
     def boundary(self) -> list[Place]:
@@ -170,21 +177,28 @@ class Levels:
             for phase, i in index.items()
             for x in self.far[phase]
         ]
-        table = tabled(States(tuple(range(fallen + 1)), self.model.setting), entries, discrete=False)
+        table = tabled(
+            States(tuple(range(fallen + 1)), self.model.setting), entries, discrete=False
+        )
 
         def slope(phase: Phase) -> Expr:
             whole = Add(*(x.series(z, self.facts) for x in self.far[phase]))
             return whole.diff(z).xreplace({z: S.One})
 
         return [
-            tidy(class_weights(table, x).combined({i: slope(live[i]) for i in x}, self.facts), self.facts)
+            tidy(
+                class_weights(table, x).combined({i: slope(live[i]) for i in x}, self.facts),
+                self.facts,
+            )
             for x in closed_classes(table.rows, table.columns)
             if x != [fallen]
         ]
 
     def falls(self, *, strictly: bool = True) -> Boolean:
         """The condition for a negative drift."""
-        return all_of((positive_when(-x, self.facts, strict=strictly) for x in self.drifts), self.facts)
+        return all_of(
+            (positive_when(-x, self.facts, strict=strictly) for x in self.drifts), self.facts
+        )
 
     def stability(self) -> Boolean:
         if (condition := self.falls()) is S.false:
@@ -200,12 +214,17 @@ def levels_of(model: Model) -> Levels:
     """Raises `NoClosedFormError` with the reason, if the chain has no such structure."""
     system = model.rules
     assert system is not None
-    endless = [i for i, (_, *ends) in enumerate(system.spans) if Tuple(*ends).has(S.Infinity, -S.Infinity)]
+    endless = [
+        i for i, (_, *ends) in enumerate(system.spans) if Tuple(*ends).has(S.Infinity, -S.Infinity)
+    ]
     if len(endless) != 1:
         raise NoClosedFormError(
             f"It has {len(endless)} unbounded variables, and the methods for levels need one."
         )
-    (n, low, _), others = system.spans[endless[0]], [x for x in system.spans if x is not system.spans[endless[0]]]
+    (n, low, _), others = (
+        system.spans[endless[0]],
+        [x for x in system.spans if x is not system.spans[endless[0]]],
+    )
     if not (low.is_Integer and low >= 0):
         raise NoClosedFormError(f"The range of {text(n)} does not start at 0 or a larger number.")
     ranges = [_phase_range(span, n) for span in others]
@@ -237,7 +256,9 @@ class _Reader:
 
     def levels(self, low: int, phases: list[Phase]) -> Levels:
         n, facts = self.system.variables[self.axis], self.model.facts
-        found = {a: pieces(partial(self._jumps, n, a), n, S(low), S.Infinity, facts) for a in phases}
+        found = {
+            a: pieces(partial(self._jumps, n, a), n, S(low), S.Infinity, facts) for a in phases
+        }
         for start in (x.low for each in found.values() for x in each if not x.low.is_Integer):
             raise NoClosedFormError(
                 f"Its moves change at {text(n)} = {text(start)}. Give that a value, with subs."
@@ -289,7 +310,9 @@ class _Reader:
         index = over[0] if over else S.Zero
         slope = level.diff(index) if over else S.One
         plain = (level - slope * index).expand().is_Integer and slope.is_Integer and slope >= 0
-        if not (plain and all(x.is_Integer for x in target)) or (over and rate.has(n) and not relative):
+        if not (plain and all(x.is_Integer for x in target)) or (
+            over and rate.has(n) and not relative
+        ):
             raise NoClosedFormError(
                 f"The move to {text(Tuple(*move.target) if target else move.target[0])} neither "
                 f"changes {text(n)} by a number nor sets it to one."
@@ -303,7 +326,9 @@ def _unrolled(piece: Piece[Tuple | None], k: Symbol) -> Iterator[tuple[Tuple, Sp
     if piece.value is None:
         return
     if not (piece.low.is_Integer and (piece.high is S.Infinity or piece.high.is_Integer)):
-        raise NoClosedFormError(f"The range of {text(k)} in a rule depends on the state or on a size.")
+        raise NoClosedFormError(
+            f"The range of {text(k)} in a rule depends on the state or on a size."
+        )
     if piece.high is S.Infinity:
         yield piece.value, (k, piece.low, piece.high)
     elif piece.high - piece.low > _LONGEST_RANGE:

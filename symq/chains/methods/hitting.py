@@ -1,16 +1,37 @@
 """The methods of a chain that are about reaching a target."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar
 
 from sympy import Basic, Expr, ImmutableMatrix, S
 from sympy.core.symbol import Str
 
 from symq.algebra.systems import ring_of, solved, transposed, vector_of
-from symq.chains.events import Transitions, fixed_table, members, reachable_part, start_law
+from symq.chains.events import (
+    Start,
+    Transitions,
+    fixed_table,
+    is_listed,
+    members,
+    reachable_part,
+    small_part,
+    start_law,
+)
+from symq.chains.infinite.passages import (
+    General,
+    event_of,
+    general_passage,
+    general_return,
+    general_reward,
+    general_time,
+    general_visits,
+)
 from symq.chains.methods.base import ChainBase
 from symq.chains.passage import Passage
 from symq.chains.passage_times import passage_time
+from symq.chains.rewards import rate_of_reward, rewards_on
+from symq.chains.solvers.choice import FINITE_VERSION
 from symq.chains.solvers.finite import class_name
 from symq.chains.structure import closed_classes
 from symq.chains.table import Table, check_matrix_size
@@ -18,15 +39,48 @@ from symq.derivation.step import step
 from symq.derivation.work import Work, derivable
 from symq.distributions.base import Distribution
 from symq.distributions.setting import is_condition, is_function, plain
-from symq.errors import ModelError
+from symq.errors import ModelError, NoClosedFormError
 from symq.notation.display import Sentence, joined
 from symq.notation.quantities import Chance, Mean
 
+T = TypeVar("T")
+
 
 class Hitting(ChainBase):
-    def _passage(self, work: Work, target: Any, start: Any, avoid: Any = None) -> Passage:
+    def _either(
+        self,
+        work: Work,
+        listed: Callable[[Passage], T],
+        general: Callable[[General, Work], T],
+        target: Any,
+        start: Any,
+        avoid: Any = None,
+        *,
+        project: bool = True,
+    ) -> T:
+        """A few states are followed one by one, and others by the structure of the rules."""
         model = self._model
-        table, first = reachable_part(model, start, target, avoid)
+        if (part := small_part(model, start, target, avoid)) is None:
+            try:
+                result = general(
+                    general_passage(
+                        attempt := Work(), model, target, start, avoid, project=project
+                    ),
+                    attempt,
+                )
+                work.include(attempt)
+                return result
+            except NoClosedFormError as error:
+                with suppress(NoClosedFormError, ModelError):
+                    part = reachable_part(model, start, target, avoid)
+                if part is None:
+                    raise NoClosedFormError(
+                        f"This passage was not derived. {str(error).replace(FINITE_VERSION, '')} {FINITE_VERSION}"
+                    ) from None
+        return listed(self._passage(work, part, target, avoid))
+
+    def _passage(self, work: Work, part: tuple[Table, Start], target: Any, avoid: Any) -> Passage:
+        model, (table, first) = self._model, part
         targets, avoided = (
             frozenset(members(table, model, x))
             for x in (None if isinstance(target, Transitions) else target, avoid)
@@ -50,7 +104,15 @@ class Hitting(ChainBase):
         >>> DTMC.birth_death("p", "1 - p", "n").hitting_probability(3, start=1, avoid=0)
         p**2/(p**2 - p + 1)
         """
-        return self._passage(work, target, start, avoid).probability(work, Chance(Str("hit")))
+        name = Chance(Str("hit"))
+        return self._either(
+            work,
+            lambda x: x.probability(work, name),
+            lambda x, inner: x.probability(inner, name),
+            target,
+            start,
+            avoid,
+        )
 
     @derivable
     def hitting_time(self, work: Work, target: Any, *, start: Any) -> Distribution:
@@ -60,10 +122,23 @@ class Hitting(ChainBase):
         >>> CTMC({("new", "worn"): 1, ("worn", "bad"): 2}).hitting_time("bad", start="new").sf("t")
         2*exp(-t) - exp(-2*t)
         """
-        passage = self._passage(work, target, start)
-        kept = set(passage.table.states.at(passage.targets)) if is_function(target) else target
-        work.arguments, work.keywords = (kept,), {"start": start_law(start, self._model)}
-        return passage_time(work, passage)
+        first = (
+            start
+            if isinstance(start, Distribution) and not is_listed(start)
+            else start_law(start, self._model)
+        )
+
+        def listed(passage: Passage) -> Distribution:
+            kept = set(passage.table.states.at(passage.targets)) if is_function(target) else target
+            work.arguments, work.keywords = (kept,), {"start": first}
+            return passage_time(work, passage)
+
+        def general(passage: General, inner: Work) -> Distribution:
+            kept = target if isinstance(target, Transitions) else event_of(self._model, target)
+            work.arguments, work.keywords = (kept,), {"start": first}
+            return general_time(inner, passage)
+
+        return self._either(work, listed, general, target, start)
 
     @derivable
     def return_time(self, work: Work, state: Any) -> Distribution:
@@ -71,7 +146,9 @@ class Hitting(ChainBase):
 
         In continuous time it must leave first.
         """
-        table, first = reachable_part(self._model, {plain(state): 1})
+        if (part := small_part(self._model, {plain(state): 1})) is None:
+            return general_return(work, self._model, state)
+        table, first = part
         (home,) = first
         moves = {(i, home): rate for i, rate in table.columns[home].items()}
         if table.discrete and home in table.loops:
@@ -85,18 +162,30 @@ class Hitting(ChainBase):
 
         In continuous time these are the visits of the jump chain.
         """
-        passage = self._passage(work, until, start)
-        table, counted = passage.table, set(members(passage.table, self._model, state))
-        paces = (S.One if table.discrete else table.outflow(i) or S.One for i in range(len(table)))
-        rewards = [pace * int(i in counted) for i, pace in enumerate(paces)]
-        if not table.discrete and any(i == j and i in counted for i, j in passage.moves or ()):
-            rewards = [passage.leaving(i) * int(i in counted) for i in range(len(table))]
-        return passage.reward(work, rewards, Mean(Str("visits")), "number of visits")
+        name, what, model = Mean(Str("visits")), "number of visits", self._model
+
+        def listed(passage: Passage) -> Expr:
+            table, counted = passage.table, set(members(passage.table, model, state))
+            paces = (
+                S.One if table.discrete else table.outflow(i) or S.One for i in range(len(table))
+            )
+            rewards = [pace * int(i in counted) for i, pace in enumerate(paces)]
+            if not table.discrete and any(i == j and i in counted for i, j in passage.moves or ()):
+                rewards = [passage.leaving(i) * int(i in counted) for i in range(len(table))]
+            return passage.reward(work, rewards, name, what)
+
+        def general(passage: General, inner: Work) -> Expr:
+            return general_visits(inner, passage, model, event_of(model, state), name, what)
+
+        return self._either(work, listed, general, until, start, project=False)
 
     @derivable
-    def expected_reward(self, work: Work, reward: Any, *, start: Any, until: Any = None) -> Expr:
+    def expected_reward(
+        self, work: Work, reward: Any, *, start: Any, until: Any = None, horizon: Any = None
+    ) -> Expr:
         """The mean total of `reward`, earned per step or per unit of time, before `until`.
 
+        With a `horizon`, it is the total up to that time instead.
         `reward` is a formula, a function of the state or a dict. `Transitions` count one each.
 
         >>> from symq import DTMC
@@ -104,19 +193,23 @@ class Hitting(ChainBase):
         >>> retry.expected_reward("c", start="try", until="done")
         c/p
         """
-        passage = self._passage(work, until, start)
-        table = passage.table
-        if isinstance(reward, Transitions):
-            rewards = [S.Zero] * len(table)
-            for (i, _), rate in reward._rates(table, self._model).items():
-                rewards[i] += rate
-        else:
-            if isinstance(reward, Mapping) and not self._model.is_listable:
-                reward = {
-                    x: value for x, value in reward.items() if table.states.find(x) is not None
-                }
-            rewards = table.states.values(reward, "The reward", guess=False)
-        return passage.reward(work, rewards, Mean(Str("reward")), "total reward")
+        name, what, model = Mean(Str("reward")), "total reward", self._model
+        if horizon is not None:
+            if until is not None:
+                raise ModelError("Give until or horizon, not both.")
+            return self._up_to_horizon(work, reward, start, horizon, name)  # type: ignore[attr-defined, no-any-return]
+
+        def general(passage: General, inner: Work) -> Expr:
+            return general_reward(inner, passage, rate_of_reward(model, reward), name, what)
+
+        return self._either(
+            work,
+            lambda x: x.reward(work, rewards_on(x.table, model, reward), name, what),
+            general,
+            until,
+            start,
+            project=False,
+        )
 
     @derivable
     def fundamental_matrix(self, work: Work) -> ImmutableMatrix:

@@ -1,12 +1,13 @@
 """The methods of a chain that are about its balance and its stationary law."""
 
+from contextlib import suppress
 from typing import Any, NoReturn, Self
 
 from symq.chains import lattices, partial, products, streams
 from symq.chains.balance import balance_equations
 from symq.chains.candidates import check_stationary
-from symq.chains.descent import lowest_state
-from symq.chains.events import few_reached
+from symq.chains.infinite.levels import levels_of
+from symq.chains.infinite.new_rules import levels_reversibility, reversed_levels
 from symq.chains.line import line_of
 from symq.chains.methods.base import ChainBase
 from symq.chains.reversibility import (
@@ -14,15 +15,13 @@ from symq.chains.reversibility import (
     reversed_table,
     table_reversibility,
 )
-from symq.chains.rules import one
 from symq.chains.solvers import choice, finite
 from symq.derivation.equations import Equations
 from symq.derivation.step import step
 from symq.derivation.verdict import Verdict
 from symq.derivation.work import Work, derivable
 from symq.distributions.base import Distribution
-from symq.errors import ModelError, NoClosedFormError, NoSolutionError, NotUniqueError
-from symq.notation.display import Sentence
+from symq.errors import ModelError, NoClosedFormError, NoSolutionError
 
 _INTRODUCTIONS = {
     "global": "In each state the flow out equals the flow in:",
@@ -162,7 +161,12 @@ class LongRun(ChainBase):
         if (line := line_of(model)) is not None:
             return line_reversibility(work, line, model.setting)
         assert model.rules is not None
-        return lattices.reversibility(work, model, model.rules)
+        found = lattices.reversibility(attempt := Work(), model, model.rules)
+        if found.condition is None:
+            with suppress(NoClosedFormError):
+                return levels_reversibility(work, levels_of(model))
+        work.include(attempt)
+        return found
 
     @derivable
     def reversed(self, work: Work) -> Self:
@@ -173,7 +177,10 @@ class LongRun(ChainBase):
                 work.use(self.reversibility)
                 return self
             assert model.rules is not None
-            return self._of(products.reversed_rules(work, model, model.rules))
+            with suppress(NoClosedFormError):
+                return self._of(products.reversed_rules(work, model, model.rules))
+            law = work.use(self.stationary_distribution)
+            return self._of(reversed_levels(work, levels_of(model), law))
         return self._with_table(reversed_table(work, model.table))
 
 

@@ -9,6 +9,7 @@ from symq.algebra.facts import Facts
 from symq.algebra.tidy import tidy
 from symq.chains import constructions
 from symq.chains.events import fixed_table
+from symq.chains.infinite.uniform import projected
 from symq.chains.methods.base import ChainBase
 from symq.chains.model import of_rules, of_table
 from symq.chains.reading import read_table
@@ -57,6 +58,11 @@ class NewChains(ChainBase):
 
         If that is no Markov chain, the `ModelError` has two states as its `.witness`.
         """
+        if not self._model.is_listable:
+            form = self._model.setting.function(f, self.variables, "The function")
+            return self._of(projected(self._model, form))._announced(
+                work, "Its moves depend on nothing else."
+            )
         return self._with_table(constructions.lumped(fixed_table(self._model), f))._announced(
             work, "All states of a block have the same total rate into each other block."
         )

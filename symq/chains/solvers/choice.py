@@ -10,7 +10,14 @@ from symq.chains.infinite.levels import levels_of
 from symq.chains.line import line_of
 from symq.chains.model import Model
 from symq.chains.rules import RuleSystem, one
-from symq.chains.solvers import birth_death, differential, finite, generating, geometric, matrix_geometric
+from symq.chains.solvers import (
+    birth_death,
+    differential,
+    finite,
+    generating,
+    geometric,
+    matrix_geometric,
+)
 from symq.derivation.step import step
 from symq.derivation.work import Work
 from symq.distributions.base import Distribution
@@ -81,7 +88,9 @@ def _by_levels(work: Work, model: Model, system: RuleSystem) -> Distribution:
 
 def _reversible(work: Work, model: Model, system: RuleSystem) -> Distribution | None:
     found = lattices.reversibility(work, model, system)
-    return products.weighted_law(work, model, system, found.witness.formula) if found.holds else None
+    return (
+        products.weighted_law(work, model, system, found.witness.formula) if found.holds else None
+    )
 
 
 def _few_states(work: Work, model: Model, system: RuleSystem) -> Distribution | None:

@@ -22,8 +22,7 @@ from symq.derivation.work import Work
 from symq.distributions.base import Distribution
 from symq.distributions.levels import Generated, LevelLaw, level_law
 from symq.errors import NoClosedFormError, UnstableError
-from symq.notation.display import Sentence
-from symq.notation.display import text
+from symq.notation.display import Sentence, text
 
 _SLOPE = -1
 
@@ -72,9 +71,18 @@ def stationary_law(work: Work, levels: Levels) -> Distribution:
         links = (equal(x, product([ratio, equations.pgf(main)])) for x, ratio in found.items())
         yield step("That is", (x for link in links for x in link))
         if condition is not S.true:
-            yield step(Sentence("A generating function has no singularity in the unit disc, which needs {}.", condition))
-        yield step(Sentence("Integrating, with a total of 1 at {} = 1, gives", z), parts.transforms())
-        terms = law._statement() if isinstance(law, LevelLaw) else law._general_term(law._chance_name)
+            yield step(
+                Sentence(
+                    "A generating function has no singularity in the unit disc, which needs {}.",
+                    condition,
+                )
+            )
+        yield step(
+            Sentence("Integrating, with a total of 1 at {} = 1, gives", z), parts.transforms()
+        )
+        terms = (
+            law._statement() if isinstance(law, LevelLaw) else law._general_term(law._chance_name)
+        )
         if terms and terms != parts.transforms():
             yield step(Sentence("Expanding in powers of {} gives", z), terms)
 
@@ -89,21 +97,33 @@ def _ratios(rows: list[dict[int, Expr]], main: int, levels: Levels) -> dict[int,
     found = reduced(rows_of(ring, rows), unknowns)
     if found.keys() != unknowns:
         raise NoClosedFormError("Its equations do not determine the derivative.")
-    return {j: tidy(-ring.expr(row.get(main, ring.zero)) / ring.expr(row[j]), levels.facts) for j, row in found.items()}
+    return {
+        j: tidy(-ring.expr(row.get(main, ring.zero)) / ring.expr(row[j]), levels.facts)
+        for j, row in found.items()
+    }
 
 
 def _stability(growth: Expr, shares: list[Expr], equations: Transformed) -> Expr:
     """That no denominator changes its sign between 0 and 1."""
     z, facts = equations.z, equations.levels.facts
-    below = {x for expr in (growth, *shares) for x, power in factors(expr)[1] if power < 0 and x.has(z)} - {z}
+    below = {
+        x for expr in (growth, *shares) for x, power in factors(expr)[1] if power < 0 and x.has(z)
+    } - {z}
     if not all(x.is_polynomial(z) for x in below) or growth.has(*UNDEFINED):
-        raise NoClosedFormError("The differential equation of its generating function has no closed solution.")
-    ends = (cancelled(x.xreplace({z: S.One}) / x.xreplace({z: S.Zero})) for x in sorted(below, key=str))
+        raise NoClosedFormError(
+            "The differential equation of its generating function has no closed solution."
+        )
+    ends = (
+        cancelled(x.xreplace({z: S.One}) / x.xreplace({z: S.Zero})) for x in sorted(below, key=str)
+    )
     if (condition := all_of((positive_when(x, facts) for x in ends), facts)) is S.false:
         raise UnstableError(
-            "There is no stationary law: the solution of the balance equations cannot be normalized.", S.false
+            "There is no stationary law: the solution of the balance equations cannot be normalized.",
+            S.false,
         )
     points = generic_points(Tuple(*below).xreplace({z: S(2)}), facts.given(condition))
     if any(inner_count(x.as_poly(z).all_coeffs()[::-1], points) for x in below):
-        raise NoClosedFormError("The differential equation of its generating function is singular in the unit disc.")
+        raise NoClosedFormError(
+            "The differential equation of its generating function is singular in the unit disc."
+        )
     return condition

@@ -50,7 +50,9 @@ def stationary_law(work: Work, levels: Levels, most_roots: int = _MOST_ROOTS) ->
         parts = solver.solution()
         values = {root.name: root.value(solver.facts) for root in solver.roots}
     setting = levels.model.setting
-    inner = level_law(replace(setting.including(*values), facts=solver.root_facts), condition, levels.axis, parts)
+    inner = level_law(
+        replace(setting.including(*values), facts=solver.root_facts), condition, levels.axis, parts
+    )
     declare(work, inner, values)
     work.known[parts.name] = lambda *at: solver.pgf_at(parts, *at)
     work.add(lambda: solver.steps(parts, values, inner))
@@ -64,11 +66,16 @@ class _Solver:
         self.equations, self.levels, self.z = equations, equations.levels, equations.z
         self.facts, self.most_roots = self.levels.facts.given(condition), most_roots
         levels = self.levels
-        self.constants = [*map(equations.chance, levels.boundary), *(equations.pgf(a, S.One) for a in levels.live)]
+        self.constants = [
+            *map(equations.chance, levels.boundary),
+            *(equations.pgf(a, S.One) for a in levels.live),
+        ]
         self.index = {x: i for i, x in enumerate(self.constants)}
         self.linear = {b: self._equation(b) for b in equations.rest}
         self.blanks = [Symbol(f"root {i}") for i in range(most_roots)]
-        self.ring = Ring([self.z, *self.blanks, *(x for row in self.linear.values() for x in row.values())])
+        self.ring = Ring(
+            [self.z, *self.blanks, *(x for row in self.linear.values() for x in row.values())]
+        )
         self.variable = self.ring.quotient(self.z)[0]
         self.moving = [i for i, x in enumerate(self.ring.generators) if x.has(self.z)]
         self.roots: list[Root] = []
@@ -94,7 +101,10 @@ class _Solver:
         found = reduced(rows_of(self.ring, (self.linear[a] for a in live)), unknowns)
         if len(found) < len(live):
             raise NoClosedFormError("Its level only moves with its phase.")
-        return {a: ({j: -x for j, x in found[i].items() if j != i}, found[i][i]) for a, i in zip(live, unknowns, strict=True)}
+        return {
+            a: ({j: -x for j, x in found[i].items() if j != i}, found[i][i])
+            for a, i in zip(live, unknowns, strict=True)
+        }
 
     # The poles in the disc.
 
@@ -102,7 +112,10 @@ class _Solver:
         """An irreducible factor as the part with its roots in the disc, times the other part."""
         ring, z = self.ring, self.variable
         numbers = coefficients(ring, factor, self.z)
-        if len(numbers) == 1 or len(grouped(factor, [i for i in self.moving if ring.generators[i] != self.z])) > 1:
+        if (
+            len(numbers) == 1
+            or len(grouped(factor, [i for i in self.moving if ring.generators[i] != self.z])) > 1
+        ):
             return ring.one, factor
         shown = tuple(map(ring.expr, numbers))
         degree, inside = len(numbers) - 1, inner_count(shown, self.points)
@@ -115,7 +128,10 @@ class _Solver:
             )
         own = shown[::-1] if by_outer else shown
         samples = roots_at(own, self.points[0])
-        new = [Root(self.blanks[len(self.roots) + i], own, i, samples[i], self.points[0]) for i in range(count)]
+        new = [
+            Root(self.blanks[len(self.roots) + i], own, i, samples[i], self.points[0])
+            for i in range(count)
+        ]
         self.roots += new
         self.reasons.append((factor, inside, degree, new))
         if not count:
@@ -135,14 +151,20 @@ class _Solver:
     def _degree(self, poly: Poly) -> int:
         return int(poly.degrees()[self.ring.generators.index(self.z)])
 
-    def _divided(self, poly: Poly, divisor: Poly, degree: int | None = None) -> tuple[Poly, Poly, Poly]:
+    def _divided(
+        self, poly: Poly, divisor: Poly, degree: int | None = None
+    ) -> tuple[Poly, Poly, Poly]:
         """The quotient, the remainder, and the factor that `poly` needed for that."""
         leading, low = coefficients(self.ring, divisor, self.z)[-1], self._degree(divisor)
         quotient, scale = self.ring.zero, self.ring.one
         for k in range(self._degree(poly) if degree is None else degree, low - 1, -1):
             top = coefficients(self.ring, poly, self.z)[k : k + 1] or [self.ring.zero]
             term = top[0] * self.variable ** (k - low)
-            poly, quotient, scale = poly * leading - term * divisor, quotient * leading + term, scale * leading
+            poly, quotient, scale = (
+                poly * leading - term * divisor,
+                quotient * leading + term,
+                scale * leading,
+            )
         return quotient, poly, scale
 
     def _parts(self, bottom: Poly) -> tuple[Poly, Poly]:
@@ -160,14 +182,20 @@ class _Solver:
     def _series(self, poly: Poly, point: int, count: int) -> list[Expr]:
         if len(self.moving) > 1:
             return taylor(self.ring.expr(poly), self.z, S(point), count, self.facts)
-        moved = poly.compose(*(x + point if x == self.variable else x for x in self.ring.context.gens()))
+        moved = poly.compose(
+            *(x + point if x == self.variable else x for x in self.ring.context.gens())
+        )
         found = map(self.ring.expr, coefficients(self.ring, moved, self.z)[:count])
         return [*found, *[S.Zero] * count][:count]
 
     def _near(self, phase: Phase, point: int, terms: Sequence[int | None]) -> Iterator[Linear]:
         """That the function has these constants as its first coefficients at 0 or at 1."""
         top, bottom = self.fractions[phase]
-        room = self._degree(bottom) + len(self.levels.live) + 1 if len(self.moving) == 1 or point == 0 else 3
+        room = (
+            self._degree(bottom) + len(self.levels.live) + 1
+            if len(self.moving) == 1 or point == 0
+            else 3
+        )
         below = self._series(bottom, point, room + len(terms))
         order = next(k for k, x in enumerate(below) if not is_zero(x, self.facts))
         above = {j: self._series(x, point, order + len(terms)) for j, x in top.items()}
@@ -193,20 +221,30 @@ class _Solver:
             yield from self._near(phase, 0, first)
             yield from self._near(phase, 1, [self.index[equations.pgf(phase, S.One)]])
             if len(self.moving) == 1:
-                inner, degree = self._parts(bottom)[0], max(map(self._degree, top.values()), default=0)
-                yield from self._vanishing({j: self._divided(x, inner, degree)[1] for j, x in top.items()})
+                inner, degree = (
+                    self._parts(bottom)[0],
+                    max(map(self._degree, top.values()), default=0),
+                )
+                yield from self._vanishing(
+                    {j: self._divided(x, inner, degree)[1] for j, x in top.items()}
+                )
 
     def _constants(self) -> list[Expr]:
         conditions = list(self._conditions())
         ring = Ring(x for row in conditions for x in row.values())
         samples = {root.name: root.sample for root in self.roots}
-        point = [samples[x] if x in samples else acb(fraction_at(x, self.points[0])) for x in ring.generators]
+        point = [
+            samples[x] if x in samples else acb(fraction_at(x, self.points[0]))
+            for x in ring.generators
+        ]
         rows = rows_of(ring, conditions)
         chosen = independent(rows, point)
         weights = kernel(ring, chosen, len(self.constants))
         levels = self.levels
         whole = [i for i, (_, a) in enumerate(levels.boundary) if a not in levels.live]
-        total = sum((weights[i] for i in (*whole, *range(len(levels.boundary), len(weights)))), ring.zero)
+        total = sum(
+            (weights[i] for i in (*whole, *range(len(levels.boundary), len(weights)))), ring.zero
+        )
         return [ring.expr(x) / ring.expr(total) for x in weights]
 
     def _function(self, phase: Phase, constants: list[Expr]) -> Expr:
@@ -241,7 +279,13 @@ class _Solver:
         for i, root in enumerate(self.roots, 1):
             stem = setting.unused("xi", "eta", "zeta").name
             positive = root.sample.imag.is_zero() and root.sample.real > 0
-            kind = {"positive": True} if positive else {"real": True} if root.sample.imag.is_zero() else {"complex": True}
+            kind = (
+                {"positive": True}
+                if positive
+                else {"real": True}
+                if root.sample.imag.is_zero()
+                else {"complex": True}
+            )
             self.names[root.name] = Symbol(stem if len(self.roots) == 1 else f"{stem}_{i}", **kind)
             named[root.name] = replace(root, name=self.names[root.name])
         self.roots = list(named.values())
@@ -258,11 +302,15 @@ class _Solver:
     # The working.
 
     def _shown(self, phase: Phase) -> Equation:
-        names = dict(enumerate(self.constants)) | {-1 - i: self.equations.pgf(a) for i, a in enumerate(self.levels.live)}
+        names = dict(enumerate(self.constants)) | {
+            -1 - i: self.equations.pgf(a) for i, a in enumerate(self.levels.live)
+        }
         own = -1 - self.levels.live.index(phase)
         row = self.linear[phase]
         right = Add(*(product([neat(x, self.facts), names[j]]) for j, x in row.items() if j != own))
-        return Equation(Eq(product([neat(-row[own], self.facts), names[own]]), right, evaluate=False))
+        return Equation(
+            Eq(product([neat(-row[own], self.facts), names[own]]), right, evaluate=False)
+        )
 
     def _root_steps(self, values: dict[Symbol, Expr]) -> Iterator[Step]:
         z = self.z
@@ -271,30 +319,52 @@ class _Solver:
             if not inside or shown in (z, z - 1, 1 - z):
                 continue
             counted = "its root" if degree == 1 else f"{inside} of its {degree} roots"
-            words = Sentence(f"The denominator has the factor {{}}, with {counted} in the unit disc. ", shown)
-            words += Sentence("A generating function is bounded there, so the numerator vanishes too.")
+            words = Sentence(
+                f"The denominator has the factor {{}}, with {counted} in the unit disc. ", shown
+            )
+            words += Sentence(
+                "A generating function is bounded there, so the numerator vanishes too."
+            )
             names = joined((x.name for x in roots), " and ")
             if roots and degree - inside <= inside:
-                words += Sentence(f" The {'others are' if len(roots) > 1 else 'other is'} {{}}.", joined((1 / x.name for x in roots), " and "))
+                words += Sentence(
+                    f" The {'others are' if len(roots) > 1 else 'other is'} {{}}.",
+                    joined((1 / x.name for x in roots), " and "),
+                )
             elif roots:
                 words += Sentence(f" Call {'them' if len(roots) > 1 else 'it'} {{}}.", names)
             explicit = (x.name for x in roots if degree == 2)
-            yield step(words, (link for x in explicit for link in equal(x, values[x])), verbatim=True)
+            yield step(
+                words, (link for x in explicit for link in equal(x, values[x])), verbatim=True
+            )
 
     def steps(self, parts: Generated, values: dict[Symbol, Expr], law: Any) -> Iterator[Step]:
         levels, z = self.levels, self.z
         yield from balance_step(levels.model)
         yield drift_step(levels)
-        yield step(self.equations.introduction(), map(self._shown, levels.live), out_of=len(levels.live))
+        yield step(
+            self.equations.introduction(), map(self._shown, levels.live), out_of=len(levels.live)
+        )
         yield from self._root_steps(values)
         if max(map(size, parts.pgfs.values())) > 4 * _READABLE:
-            yield step("With a total probability of 1, this determines the functions. They are too long to show.")
+            yield step(
+                "With a total probability of 1, this determines the functions. They are too long to show."
+            )
             return
         used = sorted({j for row in self.linear.values() for j in row if j >= 0})
-        words = Sentence("Comparing the first coefficients, and letting {} tend to 1 where the total is 1, gives", z)
-        yield step(words, (x for j in used for x in equal(self.constants[j], self.values[j])), out_of=len(used))
+        words = Sentence(
+            "Comparing the first coefficients, and letting {} tend to 1 where the total is 1, gives",
+            z,
+        )
+        yield step(
+            words,
+            (x for j in used for x in equal(self.constants[j], self.values[j])),
+            out_of=len(used),
+        )
         yield step("Hence", parts.transforms(), out_of=len(parts.pgfs))
-        terms = law._statement() if isinstance(law, LevelLaw) else law._general_term(law._chance_name)
+        terms = (
+            law._statement() if isinstance(law, LevelLaw) else law._general_term(law._chance_name)
+        )
         if terms and terms != parts.transforms():
             yield step(Sentence("Expanding in powers of {} gives", z), terms, out_of=len(terms))
             yield from generic_note(Tuple(*(x.equation.rhs for x in terms)), self.root_facts)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from sympy import Add, Expr, IndexedBase, S, Sum, Symbol
+from sympy import Expr, IndexedBase, S, Sum, Symbol
 
 from symq.algebra.facts import Facts
 from symq.algebra.ring import cancelled
@@ -71,14 +71,23 @@ class Transformed:
         for a in levels.live:
             inside = [place for place in levels.boundary if place[1] == a]
             for place, b in ((x, b) for x in inside for b in levels.live if (a, b) in self.far):
-                add(b, self.chance(place), -(z ** place[0]) * self.far[a, b].xreplace({levels.n: S(place[0])}))
+                add(
+                    b,
+                    self.chance(place),
+                    -(z ** place[0]) * self.far[a, b].xreplace({levels.n: S(place[0])}),
+                )
             for jump in (x for x in levels.far[a] if not x.relative):
                 if jump.rate.has(levels.n):
-                    raise NoClosedFormError("The rate of a jump to a fixed level depends on the level.")
+                    raise NoClosedFormError(
+                        "The rate of a jump to a fixed level depends on the level."
+                    )
                 add(jump.phase, self.pgf(a, S.One), term := jump.series(z, levels.facts))
                 for place in inside:
                     add(jump.phase, self.chance(place), -term)
-        return {a: {x: term for x, term in row.items() if cancelled(term) != 0} for a, row in found.items()}
+        return {
+            a: {x: term for x, term in row.items() if cancelled(term) != 0}
+            for a, row in found.items()
+        }
 
     @cached_property
     def phases(self) -> list[Phase]:
@@ -89,7 +98,9 @@ class Transformed:
         phase = tuple(x for x in self.levels.system.variables if x != n)
         low = self.levels.system.spans[self.levels.axis][1]
         series = Sum(PI[self.levels.system.variables] * z**n, (n, low, S.Infinity))
-        words = "Let {} = {}. Multiplying by {} and summing" + " in each phase" * (size > 1) + " gives"
+        words = (
+            "Let {} = {}. Multiplying by {} and summing" + " in each phase" * (size > 1) + " gives"
+        )
         return Sentence(words, Applied(self.name, *phase, z), series, z**n)
 
 
@@ -103,12 +114,21 @@ def balance_step(model: Model) -> Iterator[Step]:
 def drift_step(levels: Levels) -> Step:
     n, condition = levels.n, levels.falls()
     if not levels.drifts:
-        return step(Sentence("However large {} is, it falls to a fixed level in a bounded mean time. So the chain is stable.", n))
+        return step(
+            Sentence(
+                "However large {} is, it falls to a fixed level in a bounded mean time. So the chain is stable.",
+                n,
+            )
+        )
     average = ", averaged over the phases," * (len(levels.live) > 1)
-    words = Sentence(f"For large {{}} its drift{average} is {{}}. ", n, joined(levels.drifts, " or "))
+    words = Sentence(
+        f"For large {{}} its drift{average} is {{}}. ", n, joined(levels.drifts, " or ")
+    )
     if condition is S.true:
         return step(words + Sentence("That is negative, so the chain is stable."), verbatim=True)
-    return step(words + Sentence("The chain is stable if that is negative: {}.", condition), verbatim=True)
+    return step(
+        words + Sentence("The chain is stable if that is negative: {}.", condition), verbatim=True
+    )
 
 
 def declare(work: Work, law: Any, values: Mapping[Symbol, Expr]) -> None:

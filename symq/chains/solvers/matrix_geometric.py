@@ -9,7 +9,15 @@ from itertools import product
 from flint import arb, arb_mat, ctx
 from sympy import ImmutableMatrix, S
 
-from symq.algebra.quadratic_matrices import BITS, ball, digits_of, identity, inverse, rate_matrix, solve
+from symq.algebra.quadratic_matrices import (
+    BITS,
+    ball,
+    digits_of,
+    identity,
+    inverse,
+    rate_matrix,
+    solve,
+)
 from symq.chains.infinite.levels import Levels, Place
 from symq.chains.solvers.level_steps import declare, drift_step
 from symq.derivation.step import Step, step
@@ -49,7 +57,9 @@ def stationary_law(work: Work, levels: Levels) -> Distribution:
             shown = ImmutableMatrix(size, size, [digits_of(x, 6) for x in parts.ratio.entries()])
             found += Sentence(": {}", shown)
         yield step(found + Sentence("."))
-        yield step("The equations of the first states, with a total probability of 1, give the rest.")
+        yield step(
+            "The equations of the first states, with a total probability of 1, give the rest."
+        )
 
     work.add(steps)
     return law
@@ -88,7 +98,9 @@ def _solution(levels: Levels) -> MatrixGeometric:
     visits = inverse(identity(size) - ratio)
     back, fallen, totals = ratio * down, visits * resets, visits * arb_mat(size, 1, [1] * size)
     for row, j in product(range(size), range(count)):
-        rates[len(head) + row, j] += fallen[row, j] + (back[row, j - len(head)] if j >= len(head) else 0)
+        rates[len(head) + row, j] += fallen[row, j] + (
+            back[row, j - len(head)] if j >= len(head) else 0
+        )
     for i in range(count):  # the total takes the place of one equation
         rates[i, 0] = totals[i - len(head), 0] if i >= len(head) else arb(1)
     law = solve(rates.transpose(), arb_mat(count, 1, [1] + [0] * (count - 1))).entries()

@@ -1,0 +1,1 @@
+"""Processes that are built on chains and laws."""
