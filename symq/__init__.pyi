@@ -52,10 +52,10 @@ from .queues.queue import Queue
 
 __version__: str
 __all__ = [
-    "Binomial",
     "CTMC",
-    "Coxian",
     "DTMC",
+    "Binomial",
+    "Coxian",
     "Derivation",
     "Deterministic",
     "Diagram",

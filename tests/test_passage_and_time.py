@@ -11,7 +11,6 @@ from symq import (
     CTMC,
     DTMC,
     ModelError,
-    NoClosedFormError,
     NotUniqueError,
     Rule,
     Transitions,
@@ -126,8 +125,8 @@ def test_the_first_lost_arrival():
 def test_batches_reach_a_level_through_finitely_many_states():
     chain = CTMC.from_rules({n: (0, oo)}, [Rule({n: n + k}, 2**-k, over=(k, 1, oo))])
     assert chain.hitting_time(n >= 5, start=0).mean() == 3
-    with pytest.raises(NoClosedFormError, match="limit"):
-        chain.hitting_time(5, start=0)
+    exactly = chain.hitting_time(5, start=0)
+    assert (2 * exactly.mass(), exactly.mean(), exactly.given_finite().mean()) == (1, oo, 3)
 
 
 def test_a_partition_that_is_not_lumpable():

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
-from sympy import Add, And, Eq, Expr, Ge, Gt, Le, Lt, Mul, Or, S, expand_mul
+from sympy import Add, And, Eq, Expr, Ge, Gt, Le, Lt, Mul, Ne, Or, S, Sum, expand_mul
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.facts import Facts
 from symq.algebra.ring import factors
+
+_SIGNS = {Lt: {-1}, Le: {-1, 0}, Eq: {0}, Ne: {-1, 1}, Ge: {0, 1}, Gt: {1}}
 
 
 def positive_when(expr: Expr, facts: Facts, *, strict: bool = True) -> Boolean:
@@ -52,7 +55,33 @@ def all_of(conditions: Iterable[Boolean], facts: Facts) -> Boolean:
             return S.false
         if truth:
             parts.remove(part)
-    return And(*parts)
+    return And(*by_signs(parts))
+
+
+def by_signs(conditions: Iterable[Boolean], *, either: bool = False) -> list[Boolean]:
+    """The conditions, with those on the sign of one quantity joined by and, or by `either` or."""
+    groups: dict[Any, list[tuple[Boolean, set[int]]]] = {}
+    for condition in conditions:
+        gap, signs = condition, set[int]()
+        if type(condition) in _SIGNS and not condition.has(S.Infinity, Sum):
+            _, gap = (condition.lhs - condition.rhs).expand(deep=False).as_content_primitive()
+            side = -1 if gap.could_extract_minus_sign() else 1
+            gap, signs = side * gap, {side * x for x in _SIGNS[type(condition)]}
+        groups.setdefault(gap, []).append((condition, signs))
+    found = []
+    for gap, ((first, signs), *others) in groups.items():
+        if others and signs:
+            signs = (set.union if either else set.intersection)(signs, *(x for _, x in others))
+            kind = next((kind for kind in _SIGNS if _SIGNS[kind] == signs), None)
+            first = S(bool(signs)) if kind is None else _written(kind, gap)
+        found.append(first)
+    return found
+
+
+def _written(kind: Any, gap: Expr) -> Boolean:
+    if kind in (Eq, Ne):
+        return kind(*_balanced(gap))
+    return kind(*sides(gap)[::-1]) if kind in (Lt, Le) else kind(*sides(gap)[::-1]).reversed
 
 
 def unconditional(facts: Facts) -> Facts:

@@ -176,11 +176,13 @@ class Facts:
     def bounds(self) -> tuple[_Bound, ...]:
         """The inequalities among the conditions, after `settle`."""
         found: list[_Bound] = []
+        unequal = [x for x in self.conditions if isinstance(x, Ne)]
         for condition in self.conditions:
             if isinstance(condition, Or):
                 condition = _weak_form(condition)
             if isinstance(condition, Lt | Le | Gt | Ge) and not condition.has(S.Infinity):
                 gap, strict = _as_bound(condition)
+                strict = strict or any(_is_multiple(gap, x.lhs - x.rhs) for x in unequal)
                 found.extend((part, strict) for part in _linear_parts(self.settle(gap)))
         for symbol, value in self.solved.items():
             found.extend((value, strict) for gap, strict in _own_bounds(self, symbol))
@@ -211,6 +213,11 @@ def between(low: Expr, x: Expr, high: Expr) -> Boolean:
 
 def _as_bound(condition: Boolean) -> _Bound:
     return condition.gts - condition.lts, isinstance(condition, Lt | Gt)
+
+
+def _is_multiple(a: Expr, b: Expr) -> bool:
+    alike = a.free_symbols == b.free_symbols and b != 0 and not b.has(S.Infinity)
+    return alike and bool(cancelled(a / b).is_Rational)
 
 
 def _weak_form(choice: Or) -> Boolean:

@@ -1,11 +1,13 @@
 """One `Piecewise` from many cases, without those that another formula covers."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
-from sympy import And, Expr, Piecewise, S
+from sympy import And, Expr, Ge, Gt, Integer, Le, Lt, Or, Piecewise, S, Sum, Symbol
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.cases import Case, Piece, cases, piecewise
+from symq.algebra.conditions import by_signs, positive_when
 from symq.algebra.facts import Facts
 from symq.algebra.identity import is_zero
 from symq.algebra.ranges import joined_up
@@ -19,14 +21,18 @@ def in_cases(compute: Callable[[Facts], Expr], facts: Facts) -> Expr:
 
 
 def merged(found: Sequence[Case[Expr]]) -> Expr:
+    """The usual value comes last: an infinite one, or else the one that needs no equality."""
     if len(found) == 1 or len(found) > _MOST_MERGED:
         return piecewise(found)
 
-    def generality(case: Case[Expr]) -> tuple[int, int]:
-        return -len(case.facts.solved), size(case.value)
+    def generality(case: Case[Expr]) -> tuple[bool, int, int]:
+        pins = len(case.facts.solved)
+        return bool(case.value.is_infinite) and not pins, -pins, size(case.value)
 
-    left = sorted((x for x in found if not x.facts.impossible()), key=generality)
-    usual, branches = left[-1].value, []
+    left = sorted((x for x in map(_plainer, found) if not x.facts.impossible()), key=generality)
+    if len({x.value for x in left if not x.value.is_infinite}) == 1 or left[-1].value.is_infinite:
+        left.sort(key=lambda case: bool(case.value.is_infinite))
+    usual, branches = left[-1].value, list[tuple[Expr, list[Boolean]]]()
     special = [x for x in left if not _serves(usual, x)]
     while special:
         case = special.pop()
@@ -35,10 +41,29 @@ def merged(found: Sequence[Case[Expr]]) -> Expr:
             fewer = [x for x in needed if x != condition]
             if all(_serves(case.value, other, *fewer) for other in left):
                 needed = fewer
-        branches.append((case.value, And(*needed)))
+        if not branches or branches[-1][0] != case.value:
+            branches.append((case.value, []))
+        branches[-1][1].append(And(*needed))
         left = [x for x in left if x is not case and not x.facts.decide(And(*needed))]
         special = [x for x in special if x in left]
-    return Piecewise(*branches, (usual, True))
+    return Piecewise(
+        *((x, Or(*by_signs(ways, either=True))) for x, ways in branches), (usual, True)
+    )
+
+
+def _plainer(case: Case[Expr]) -> Case[Expr]:
+    """With ``x <= y`` and ``x >= y`` as an equality, and no minus signs in a condition."""
+    bare = replace(
+        case.facts, conditions=tuple(x for x in case.facts.conditions if x not in case.conditions)
+    )
+
+    def plain(test: Boolean) -> Boolean:
+        if not isinstance(test, Lt | Le | Gt | Ge) or 0 not in test.args or test.has(Sum):
+            return test
+        return positive_when(test.gts - test.lts, bare, strict=isinstance(test, Lt | Gt))
+
+    conditions = tuple(by_signs(map(plain, case.conditions)))
+    return replace(case, facts=case.facts.given(*conditions), conditions=conditions)
 
 
 def _serves(value: Expr, case: Case[Expr], *conditions: Boolean) -> bool:
@@ -54,3 +79,13 @@ def as_formula(found: Sequence[Piece[Expr]], n: Expr) -> Expr:
     """Pieces that follow each other, as one formula on their range."""
     *first, last = joined_up(found) or [Piece(n, n, S.Zero)]
     return Piecewise(*((x.value, n <= x.high) for x in first), (last.value, True))
+
+
+def eventually(sequence: Expr, n: Symbol) -> tuple[int, Expr]:
+    """The index from which a sequence with a few early exceptions has one formula, and that."""
+    if not isinstance(sequence, Piecewise):
+        return 0, sequence
+    *early, (general, _) = sequence.args
+    tests = Or(*(test for _, test in early))
+    last = int(max(map(abs, tests.atoms(Integer))))
+    return 1 + max(i for i in range(last + 1) if tests.xreplace({n: S(i)})), general

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from math import lcm
+from typing import TypeVar
 
 from sympy import Add, Expr, Mod, S, Sum, Symbol, ceiling, floor
 from sympy.logic.boolalg import Boolean
@@ -16,6 +17,7 @@ from symq.algebra.terms import convergence
 from symq.algebra.tidy import product
 from symq.errors import NoClosedFormError
 
+T = TypeVar("T")
 # Up to this many terms, a sum reads better written out.
 _WRITTEN_OUT = 3
 
@@ -26,9 +28,9 @@ def unbranched(term: Expr, n: Symbol, low: Expr, high: Expr, facts: Facts) -> li
     return joined_up(piece for piece in found if piece.value != 0)
 
 
-def joined_up(found: Iterable[Piece[Expr]]) -> list[Piece[Expr]]:
+def joined_up(found: Iterable[Piece[T]]) -> list[Piece[T]]:
     """The pieces, with neighbors of one value as one piece."""
-    result: list[Piece[Expr]] = []
+    result: list[Piece[T]] = []
     for piece in found:
         if result and result[-1].value == piece.value and result[-1].high + 1 == piece.low:
             piece = Piece(result.pop().low, piece.high, piece.value)

@@ -71,7 +71,14 @@ def tidy(expr: Expr, facts: Facts) -> Expr:
     restore = {dummy: base for base, dummy in kept.items()}
     expr = aligned(expr.xreplace(kept))
     forms = [form for renaming in _renamings(expr, facts) for form in _forms(*renaming, facts)]
-    return min(forms, key=lambda form: form[0])[1].xreplace(restore)
+    best = min(forms, key=lambda form: form[0])[1]
+    if _has_open_power(expr) and not _has_open_power(best):  # a ratio no longer has its reason
+        best = tidy(best, facts)
+    return best.xreplace(restore)
+
+
+def _has_open_power(expr: Expr) -> bool:
+    return any(not power.exp.is_number for power in expr.atoms(Pow))
 
 
 def _is_infinite(expr: Expr) -> bool:
@@ -343,3 +350,16 @@ def quotient(top: Expr, bottom: Expr, facts: Facts) -> Expr:
 def neat(expr: Expr, facts: Facts) -> Expr:
     """`expr`, tidied if that makes it shorter."""
     return expr if expr.has(Float, RootSum) else shortest([tidy(expr, facts), expr])
+
+
+def joined_bases(expr: Expr) -> Expr:
+    """With ``a**n * b**n`` as ``(a*b)**n``, for positive a and b."""
+
+    def joined(term: Expr) -> Expr:
+        bases: dict[Expr, list[Expr]] = {}
+        for factor in term.args:
+            base, power = factor.args if factor.is_Pow and factor.exp.free_symbols else (factor, 1)
+            bases.setdefault(power, []).append(base)
+        return product(product(parts) ** power for power, parts in bases.items())
+
+    return expr.replace(lambda x: x.is_Mul and _has_open_power(x), joined)

@@ -14,7 +14,7 @@ from symq.algebra.ranges import joined_up
 from symq.algebra.substitution import instantiated
 from symq.chains.model import Model
 from symq.chains.rules import Move
-from symq.notation.display import Range, Sentence
+from symq.notation.display import Range, Sentence, joined
 
 
 class Link(NamedTuple):
@@ -100,8 +100,11 @@ class Line:
         ):
             inside = facts.ranging(n, self.low, self.high).given(room)
             rate = Add(*(decided(Piecewise((m.rate, m.guard), (0, True)), inside) for m in moves))
-            parts.append(Sentence(f"{word} {how} " + "{}", rate) + _limited(room))
-        return Sentence("From state {} the chain moves {} and {}.", n, *parts)
+            if rate != 0:
+                parts.append(Sentence(f"{word} {how} " + "{}", rate) + _limited(room))
+        return Sentence(
+            "From state {} the chain moves {}.", n, joined(parts or [Sentence("nowhere")], " and ")
+        )
 
 
 def _limited(room: Boolean) -> Sentence:

@@ -47,6 +47,7 @@ class Work:
         # Each gives the values of the names in a formula that it knows, such as E[S] and S*.
         self.meanings: list[Callable[[Basic], Mapping[Any, Any]]] = []
         self.defined: dict[Symbol, Expr] = {}  # names, such as xi, that all later steps may use
+        self.notes: dict[Any, list[Any]] = {}  # what a solver has shown so far, under its own key
         self.facts = Facts()
         self.conditions: list[Boolean] = []
         self.abbreviations: Mapping[Symbol, Expr] = {}

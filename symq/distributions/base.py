@@ -2,18 +2,21 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, NoReturn
 
 from sympy import Basic, Expr, Piecewise, S, Symbol, exp
 from sympy.logic.boolalg import Boolean
 
+from symq.algebra.cases import resolved
 from symq.algebra.facts import Facts
+from symq.algebra.merging import in_cases
 from symq.algebra.substitution import instantiated
 from symq.algebra.tidy import neat, shortest, size
 from symq.derivation.equations import equal
 from symq.derivation.step import step
 from symq.derivation.work import Derived, Work, derivable, repeated
-from symq.distributions.setting import Setting
+from symq.distributions.setting import Setting, plain
 from symq.errors import ModelError, NoClosedFormError, UnstableError
 from symq.notation.display import text
 from symq.notation.inputs import Vocabulary
@@ -228,7 +231,9 @@ class Distribution(Derived):
     def _variance(self, work: Work) -> Expr:
         first, second = (self._moment(work, S(order)) for order in (1, 2))
         result = neat(raw := second - _where_finite(first) ** 2, self._setting.facts)
-        if raw.is_rational_function() and size(raw) < 40:
+        if isinstance(second, Piecewise) and second.has(S.Infinity):
+            result = in_cases(partial(_spread, first, second), self._setting.facts)
+        elif raw.is_rational_function() and size(raw) < 40:
             result = shortest([result, raw.expand()])
         x = self._subject
         work.known[Variance(x)] = result
@@ -236,6 +241,11 @@ class Distribution(Derived):
             sides = Variance(x), Mean(x**2) - Mean(x) ** 2, result
             work.add(lambda: step("The variance follows:", equal(*sides)))
         return result
+
+
+def _spread(first: Expr, second: Expr, facts: Facts) -> Expr:
+    square = resolved(second, facts)
+    return square if square is S.Infinity else neat(square - resolved(first, facts) ** 2, facts)
 
 
 def _where_finite(mean: Expr) -> Expr:
@@ -251,7 +261,11 @@ def put_in(argument: Any, values: Mapping[Basic, Basic]) -> Any:
     if isinstance(argument, Distribution):
         return argument.subs(values)
     if isinstance(argument, Mapping):
-        return {key: put_in(value, values) for key, value in argument.items()}
+        found: dict[Any, Any] = {}
+        for old, value in argument.items():  # the chances of starts that become equal add up
+            key, value = plain(put_in(old, values)), put_in(value, values)
+            found[key] = found[key] + value if key in found else value
+        return found
     if type(argument) in (tuple, list):
         return type(argument)(put_in(item, values) for item in argument)
     return argument

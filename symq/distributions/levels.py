@@ -12,6 +12,7 @@ from sympy.logic.boolalg import Boolean
 
 from symq.algebra.disc import Root, in_roots, with_values
 from symq.algebra.inversion import Rational
+from symq.algebra.merging import eventually
 from symq.algebra.substitution import instantiated
 from symq.algebra.tidy import neat, size
 from symq.derivation.equations import Equation, equal
@@ -98,10 +99,9 @@ class CountByPGF(Count):
             formula = series_coefficient(self._given, self._x, n, facts, self._subject)
         except NoClosedFormError:
             return []
-        *early, (general, _) = formula.args if isinstance(formula, Piecewise) else [(formula, 0)]
+        first, general = eventually(formula, n)
         if size(general) > _READABLE:
             return []
-        first = max((1 + int(test.rhs) for _, test in early), default=0)
         values = ((k, instantiated(formula, {n: S(k)})) for k in range(first))
         found = [link for k, x in values if x != 0 for link in equal(names(k), neat(x, facts))]
         if general != 0:

@@ -65,7 +65,9 @@ class MatrixGeometric(Parts):
         return self._near(shifts, lambda level: int(level > k)) + self._far(steps, self.visits)
 
     def moment(self, shifts: Shifts, order: int) -> arb:
-        """By Newton's series in m, since ``binomial(m, j) R**m`` sums to ``R**j/(I - R)**(j + 1)``."""
+        """By Newton's series in m, since ``binomial(m, j) R**m`` sums to ``R**j/(I - R)**(j +
+        1)``.
+        """
         total, row = self._near(shifts, lambda level: level**order), self.first * self.visits
         for j in range(order + 1):
             for i, level in self._columns(shifts):

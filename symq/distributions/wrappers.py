@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NoReturn
 
-from sympy import Expr, Symbol
+from sympy import Expr, S, Symbol
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.defined import FixedPoint
@@ -101,10 +101,21 @@ class MeanOnly(Distribution):
     """A law of which the mean is derived, and nothing else."""
 
     def __init__(
-        self, subject: Symbol, setting: Setting, condition: Boolean, mean: Callable[[Work], Expr]
+        self,
+        subject: Symbol,
+        setting: Setting,
+        condition: Boolean,
+        mean: Callable[[Work], Expr],
+        mass: Callable[[Work], Expr] | None = None,
     ) -> None:
         super().__init__(subject, setting, condition)
-        self._mean = mean
+        self._mean, self._finite = mean, mass
+
+    def _mass(self, work: Work) -> Expr:
+        return self._finite(work) if self._finite else S.One
+
+    def _given_finite(self, work: Work) -> Distribution:
+        return self if self._mass(work) == 1 else self._unknown("law when it is finite")
 
     def _moment(self, work: Work, order: Expr) -> Expr:
         return self._mean(work) if order == 1 else self._unknown("higher moments")

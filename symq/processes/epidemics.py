@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
-from sympy import Eq, Expr, S, Symbol
+from sympy import Eq, Expr, S, Symbol, piecewise_fold
+from sympy.core.symbol import Str
 
 from symq.algebra.substitution import instantiated
-from symq.algebra.tidy import neat
 from symq.chains.chain import CTMC
 from symq.chains.infinite.mean_field import MeanField
 from symq.chains.rules import Rule
@@ -150,8 +150,8 @@ class Epidemic(Displayable):
                 theorem="the branching approximation",
             )
         )
-        result = 1 - work.use(self.branching(share).hitting_probability, 0, start=self._infected)
-        result, name = neat(result, self._setting.facts), Chance(Symbol("major"))
+        dying = work.use(self.branching(share).hitting_probability, 0, start=self._infected)
+        result, name = piecewise_fold(1 - dying), Chance(Str("major"))
         work.known[name] = result
         work.add(step("The outbreak is major if it does not die out:", equal(name, result)))
         return result

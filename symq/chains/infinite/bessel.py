@@ -28,6 +28,7 @@ from sympy import (
 from symq.algebra.facts import Facts
 from symq.algebra.identity import is_zero
 from symq.algebra.inversion import Rational
+from symq.algebra.merging import eventually
 from symq.algebra.products import factorize, fresh_index
 from symq.algebra.ring import as_quotient, cancelled
 from symq.algebra.substitution import instantiated
@@ -92,13 +93,13 @@ def _termwise(
     discrete: bool,
 ) -> Expr:
     x, found = walk.root, []
+    k = fresh_index(S.Zero, series, t, *walk, *facts.conditions)
+    series_of: dict[Expr, list[tuple[Expr, Expr]]] = {}  # two of one term may cancel in part
     for exponent, fraction in _terms(series, walk, facts):
         rational = Rational.of(fraction.xreplace({x: 1 / x}) / x, x, facts)
         assert rational is not None
-        k = fresh_index(S.Zero, series, t, *walk, *facts.conditions)
         sequence = rational.sequence(k)
-        *early, (general, _) = sequence.args if isinstance(sequence, Piecewise) else [(sequence, 0)]
-        first = max((1 + int(test.rhs) for _, test in early), default=0)
+        first, general = eventually(sequence, k)
         found += [
             merged_powers(
                 product([tidy(instantiated(sequence, {k: S(i)}), facts), original(exponent + i)])
@@ -109,10 +110,19 @@ def _termwise(
             constant, term = merged_powers(
                 general.xreplace({k: k - exponent}) * original(k)
             ).as_independent(k, as_Add=False)
+            series_of.setdefault(term, []).append((tidy(constant, facts), exponent + first))
+    for term, starts in series_of.items():
+        (a, low), (b, later) = starts[0], starts[-1]
+        if len(starts) == 2 and a + b == 0 and (side := facts.sign(later - low)):
             found.append(
-                tidy(constant, facts)
-                * Sum(term, (k, exponent + first, t if discrete else S.Infinity))
+                a * Sum(term, (k, low, later - 1))
+                if side > 0
+                else b * Sum(term, (k, later, low - 1))
             )
+        else:
+            found += [
+                c * Sum(term, (k, start, t if discrete else S.Infinity)) for c, start in starts
+            ]
     return Add(*found)
 
 
@@ -173,12 +183,8 @@ def asymptotics(transform: Transform, t: Expr, facts: Facts) -> Expr:
     angle, formula = Dummy(positive=True), facts.settle(formula)
     limit = taylor(facts.settle(walk.shift) * formula, x, at_zero, 1, facts)[0]
     terms = taylor(angle**2 * formula.xreplace({x: branch * exp(-angle)}), angle, S.Zero, 4, facts)
-    speed, decay = (
-        facts.settle(sqrt(up * down)),
-        facts.settle(exp(-((sqrt(down) - sqrt(up)) ** 2) * t)),
-    )
+    scale = facts.settle(up * down) ** (S.One / 4)
+    decay = facts.settle(exp(-((sqrt(down) - sqrt(up)) ** 2) * t))
     if not is_zero(terms[1], facts):
-        return tidy(limit, facts) + tidy(terms[1] * sqrt(speed), facts) * decay / sqrt(pi * t)
-    return tidy(limit, facts) + tidy(-terms[3] / (2 * sqrt(speed)), facts) * decay / (
-        sqrt(pi) * t ** (3 * S.Half)
-    )
+        return tidy(limit, facts) + tidy(terms[1], facts) * scale * decay / sqrt(pi * t)
+    return tidy(limit, facts) + tidy(-terms[3] / 2, facts) * decay / (scale * sqrt(pi * t**3))

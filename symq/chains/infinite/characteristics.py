@@ -85,14 +85,20 @@ class Characteristics:
         z, name = self.z, self.model.setting.unused("G", "H").name
         whole = Function(name)(z, t)
         if self.linear == 0:
-            words = "The steps are independent of the state, so the generating function at time {} is {}."
+            words = (
+                "The steps are independent of the state, so the generating function at time {} "
+                "is {}."
+            )
             yield step(Sentence(words, t, self.pgf(start, t, facts)))
             return
         by_time, by_z = (Symbol(f"{name}_{x}") for x in ("t", z.name))
         right = product([tidy(self.linear, facts.given(z < 1)), by_z]) + product(
             [self.fixed, Symbol(name)]
         )
-        words = "Let {} be the generating function of the state. The forward equations give {} = {}, with the derivatives as subscripts."
+        words = (
+            "Let {} be the generating function of the state. The forward equations give {} = {}, "
+            "with the derivatives as subscripts."
+        )
         yield step(Sentence(words, whole, by_time, right))
         y, path = (
             Symbol(self.model.setting.unused("y", "u").name, positive=True),

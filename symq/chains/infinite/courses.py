@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from sympy import Eq, Expr, IndexedBase, Lambda, Product, S, Sum, Symbol, exp
+from sympy import Eq, Expr, IndexedBase, Lambda, Piecewise, Product, S, Sum, Symbol, exp
 from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import Boolean
 
@@ -15,7 +15,7 @@ from symq.algebra.identity import pinned
 from symq.algebra.merging import in_cases, merged
 from symq.algebra.products import fresh_index
 from symq.algebra.substitution import instantiated, substituted
-from symq.algebra.tidy import size
+from symq.algebra.tidy import joined_bases, size
 from symq.chains.infinite import bessel
 from symq.chains.infinite.characteristics import characteristics
 from symq.chains.infinite.green import OneWay, reach_of
@@ -41,7 +41,10 @@ def root_steps(
 ) -> Iterator[Step]:
     for walk in (walk for walk in names if walk in transform.walks):
         name, middle = names[walk], walk.leaving + (1 / x - 1 if discrete else x)
-        words = "Where the rates are {} and {}, powers of a root of {} = {} solve the first-step equations. The smaller root keeps them bounded:"
+        words = (
+            "Where the rates are {} and {}, powers of a root of {} = {} solve the first-step "
+            "equations. The smaller root keeps them bounded:"
+        )
         yield step(
             Sentence(words, walk.up, walk.down, middle * name, walk.up * name**2 + walk.down),
             equal(name, walk.value(x, discrete=discrete)),
@@ -71,14 +74,21 @@ def transform_formula(
 ) -> Expr:
     """The transform in all cases at the argument x, with its steps."""
     names = root_names(work, model, found, x)
-    short = [case.giving(case.value.shortened(case.facts)) for case in found]
-    formula = merged(
-        [case.giving(case.value.named(x, case.facts, discrete=model.discrete)) for case in short]
-    ).xreplace(back or {})
+    # In terms of one root alone, equal formulas are seen to be equal.
+    shift = {SHIFT: next(iter(names)).shift} if len(names) == 1 else {}
+    short = {
+        c.value.formula.xreplace(shift): c.value.shortened(c.facts).named(
+            x, c.facts, discrete=model.discrete
+        )
+        for c in found
+    }
+    formula = merged([case.giving(case.value.formula.xreplace(shift)) for case in found])
+    if formula not in short:
+        formula = Piecewise(*((short.get(value, value), test) for value, test in formula.args))
+    formula = short.get(formula, formula).xreplace(back or {})
     formula = formula.xreplace({walk.root: symbol for walk, symbol in names.items()})
-    result = work.known[name] = formula.xreplace(
-        {symbol: work.known[symbol] for symbol in names.values()}
-    )
+    roots = {symbol: work.known[symbol] for symbol in names.values()}
+    result = work.known[name] = joined_bases(formula.xreplace(roots))
     whole = Transform(formula, frozenset(names))
     work.add_once(
         name,
@@ -145,7 +155,9 @@ class Course:
         )
         found = cases(lambda known: self.resolvent(j, known), facts)
         found = [
-            case.giving(replace(case.value, formula=case.value.formula * (1 + SHIFT * discrete)))
+            case.giving(
+                replace(case.value, formula=case.value.formula * (1 + SHIFT * int(discrete)))
+            )
             for case in found
         ]
         work.assume(setting.facts.given(x < 1 if discrete else S.true))
@@ -174,19 +186,8 @@ class Course:
             except NoClosedFormError as error:
                 reasons.append(str(error))
                 continue
-            result = work.known[name] = merged(
-                [case.giving(case.value[0]) for case in found]
-            ).xreplace(back)
             work.assume(given)
-            steps = max(found, key=lambda case: size(case.value[0])).value[1]
-            work.add(
-                lambda: (
-                    replace(x, sentence=x.sentence.rewritten(lambda e: e.xreplace(back)))
-                    for x in steps()
-                )
-            )  # noqa: B023
-            work.add(lambda: [step("Hence", equal(name, result)), *generic_note(result, facts)])  # noqa: B023
-            return result
+            return _concluded(work, name, found, back, facts)
         raise NoClosedFormError(" ".join(dict.fromkeys(reasons[1:])))
 
     def _of_walk(self, j: Expr, t: Expr, facts: Facts) -> Found:
@@ -202,7 +203,10 @@ class Course:
         value = bessel.displacement(
             Walk(up, down, up + down), j - self.start, t, facts, discrete=line.discrete
         )
-        words = "The steps up and down are independent Poisson counts. Summing over the number of steps down gives the series of a Bessel function."
+        words = (
+            "The steps up and down are independent Poisson counts. Summing over the number of "
+            "steps down gives the series of a Bessel function."
+        )
         if line.discrete:
             words = "Count the paths with the right numbers of steps up and down."
         return value, lambda: iter([step(words)])
@@ -288,20 +292,41 @@ class Course:
             value = bessel.by_displacements(transform, t, facts, discrete=discrete)
             if not (value.has(Sum) and not value.free_symbols and not discrete):
                 return value, lambda: steps(
-                    "Over the square root, each power of the root is the transform of a probability of the free walk."
+                    "Over the square root, each power of the root is the transform of a "
+                    "probability of the free walk."
                 )
         explicit = transform.named(x, facts, discrete=False).xreplace(
             {walk.root: walk.value(x, discrete=False) for walk in transform.walks}
         )
         if discrete or explicit.free_symbols - {x} or t.free_symbols or explicit.has(AppliedUndef):
             raise NoClosedFormError(
-                "Its resolvent has no closed inverse, but digits once the time and the rates are numbers."
+                "Its resolvent has no closed inverse, but digits once the time and the rates are "
+                "numbers."
             )
         digits = InverseAt(Lambda(x, explicit), t).evalf(15) if t != 0 else S(int(j == self.start))
         return digits, lambda: steps("It is inverted numerically.")
 
 
-_STAGES = "The stays on the way are independent and exponential. With distinct rates, partial fractions invert the product of their transforms."
+def _concluded(
+    work: Work, name: Expr, found: list[Case[Found]], back: Mapping[Symbol, Symbol], facts: Facts
+) -> Expr:
+    """The probability in all cases, with the steps of the case that has most to it."""
+    result = work.known[name] = merged([x.giving(x.value[0]) for x in found]).xreplace(back)
+
+    def steps() -> Iterator[Step]:
+        for x in max(found, key=lambda case: size(case.value[0])).value[1]():
+            yield replace(x, sentence=x.sentence.rewritten(lambda e: e.xreplace(back)))
+        yield step("Hence", equal(name, result))
+        yield from generic_note(result, facts)
+
+    work.add(steps)
+    return result
+
+
+_STAGES = (
+    "The stays on the way are independent and exponential. With distinct rates, partial fractions "
+    "invert the product of their transforms."
+)
 
 
 def _modes(reach: OneWay, first: Expr, last: Expr, t: Expr, power: int, facts: Facts) -> Expr:

@@ -76,7 +76,10 @@ def martingale(work: Work, model: Model, system: RuleSystem, f: Expr, t: Expr) -
     result = _along_path(system, f, t) - _accumulated(
         model, system, drift(work, model, system, f), t
     )
-    words = "Less its drift so far, it is a local martingale: {}. Where that has a mean, the mean is {}."
+    words = (
+        "Less its drift so far, it is a local martingale: {}. Where that has a mean, the mean "
+        "is {}."
+    )
     work.add(
         step(Sentence(words, result, _along_path(system, f, S.Zero)), theorem="Dynkin's formula")
     )

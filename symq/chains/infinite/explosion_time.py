@@ -9,6 +9,7 @@ from symq.algebra.cases import Piece, pieces
 from symq.algebra.facts import Facts
 from symq.algebra.merging import in_cases
 from symq.algebra.products import fresh_index, running_product
+from symq.algebra.ranges import joined_up
 from symq.algebra.tidy import neat, tidy
 from symq.chains.infinite.green import Reach, reach_of
 from symq.chains.infinite.recurrence import explosion
@@ -66,12 +67,14 @@ class _ExplosionTime(TimeLaw):
                 raise NoClosedFormError(
                     "With deaths, only the moments of the time of explosion are derived."
                 )
-            return Mul(*(_stays(replace(x, value=x.value.up), line.n, s, facts) for x in found))
+            rates = joined_up(replace(x, value=x.value.up) for x in found)
+            return Mul(*(_stays(x, line.n, s, facts) for x in rates))
 
         result = work.known[name] = in_cases(value, self._setting.facts)
         work.add(
             step(
-                "The stays in the states are independent and exponential, so their transforms multiply:",
+                "The stays in the states are independent and exponential, so their transforms "
+                "multiply:",
                 equal(name, result),
             )
         )

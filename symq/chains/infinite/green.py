@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from math import comb
 
-from sympy import Add, Dummy, Expr, S, Sum, Symbol
+from sympy import Add, Dummy, Expr, S, Sum
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.cases import Piece, pieces, resolved
@@ -15,7 +15,7 @@ from symq.algebra.facts import Facts
 from symq.algebra.logarithms import closed_sum
 from symq.algebra.merging import as_formula
 from symq.algebra.products import fresh_index
-from symq.algebra.ranges import summable, total_or_infinity, unbranched
+from symq.algebra.ranges import joined_up, summable, total_or_infinity, unbranched
 from symq.algebra.substitution import instantiated
 from symq.algebra.tidy import neat, tidy
 from symq.chains.line import Line, Link, Run
@@ -112,7 +112,7 @@ class OneWay(Reach):
                 range_sum(lambda y, x=of_stay: x.xreplace({p: self.pace(y)}), *self.passed, facts)
             )  # type: ignore[misc]
             moments.append(Add(*(comb(k, j) * cumulants[j] * moments[k - j] for j in range(k + 1))))
-            of_stay = (-(1 - p * self.line.discrete) * of_stay.diff(p)).expand()
+            of_stay = (-(1 - p * int(self.line.discrete)) * of_stay.diff(p)).expand()
         return neat(moments[-1], facts)
 
 
@@ -162,7 +162,7 @@ class TwoWay(Reach):
         return self.low + int(self.ends[0] != WALL), self.high - int(self.ends[1] != WALL)
 
     def _tabulated(self, f: Callable[[Expr, Facts], Expr], facts: Facts) -> Function:
-        y = Symbol("the state", integer=True)
+        y = Dummy("y", integer=True)  # one table may be made while another is
         formula = as_formula(pieces(lambda known: f(y, known), y, *self._inside(), facts), y)
         return lambda x: instantiated(formula, {y: x})
 
@@ -175,7 +175,9 @@ class TwoWay(Reach):
             )
 
     def _earned(self, f: Function, x: Expr, facts: Facts) -> Expr:
-        """The time in y from x is its weight, times the resistances to the ends, over their total."""
+        """The time in y from x is its weight, times the resistances to the ends, over their
+        total.
+        """
         (lower, upper), weight, (first, last) = (
             self._leaks(facts),
             self._function(list(self._weights())),
@@ -227,7 +229,8 @@ class TwoWay(Reach):
                 return S.Infinity
             if k > 1 and source(self.line.n).has(Sum):
                 raise NoClosedFormError(
-                    "The mean of this time is a sum without a closed form, and higher moments are not derived."
+                    "The mean of this time is a sum without a closed form, and higher moments are "
+                    "not derived."
                 )
             if k < order:
                 known.append(
@@ -263,7 +266,7 @@ def reach_of(line: Line, start: Expr, target: Boolean, avoid: Boolean, facts: Fa
     ends = below[1], above[1]
     for side, back in ((1, "down"), (-1, "up")):
         if not any(getattr(x.value, back) for x in rates):
-            return OneWay(line, start, low, high, ends, rates, side)
+            return OneWay(line, start, low, high, ends, joined_up(rates), side)
     inner = rates[ends[0] == WALL : len(rates) - (ends[1] == WALL)]
     if not all(all(x.value) for x in inner) or not facts.require((low <= start) & (start <= high)):
         raise NoClosedFormError(

@@ -1,6 +1,6 @@
 """The law at a time of a chain whose states cannot be listed. Each question finds its method."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -10,12 +10,12 @@ from sympy.logic.boolalg import Boolean
 
 from symq.algebra.cases import Piece, pieces, piecewise, resolved
 from symq.algebra.facts import Facts, between
-from symq.algebra.integrals import integral, waves
+from symq.algebra.integrals import waves
 from symq.algebra.merging import in_cases
 from symq.algebra.products import fresh_index
 from symq.algebra.regions import thresholds
 from symq.algebra.substitution import instantiated, substituted
-from symq.algebra.tidy import neat, tidy
+from symq.algebra.tidy import tidy
 from symq.chains.events import leading_to
 from symq.chains.infinite.characteristics import characteristics
 from symq.chains.infinite.courses import Course
@@ -34,7 +34,7 @@ from symq.distributions.setting import Setting, plain
 from symq.distributions.transforms import generic_note
 from symq.errors import NoClosedFormError
 from symq.notation.display import Sentence
-from symq.notation.quantities import PI, Applied, Mean
+from symq.notation.quantities import Applied, Mean
 
 Start = Mapping[State, Expr]
 FINITE_VERSION = " restricted(event) gives an exact finite version."
@@ -241,46 +241,3 @@ class JointLawInTime(_FromStart, JointLaw):
 
 def law_in_time(model: Model, start: Start, t: Expr, setting: Setting) -> Distribution:
     return (LawInTime if len(setting.variables) == 1 else JointLawInTime)(model, start, t, setting)
-
-
-class AtRandomTime(Counting):
-    """The law at an exponential time of this `rate`."""
-
-    def __init__(self, inner: LawInTime, rate: Expr, setting: Setting) -> None:
-        super().__init__(inner._subject, setting)
-        self._inner, self._rate = inner, rate
-
-    def _averaged(self, work: Work, name: Expr, compute: Callable[[Work], Expr]) -> Expr:
-        t, value = self._inner._t, compute(Work())
-        term = self._rate * exp(-self._rate * t) * value
-        result = work.known[name] = in_cases(
-            lambda f: neat(integral(term, t, S.Zero, S.Infinity, f), f), self._setting.facts
-        )
-        work.add(
-            step(
-                Sentence(
-                    "At a time {} after the last such jump it is {}. Averaging over that time gives",
-                    t,
-                    value,
-                ),
-                equal(name, result),
-            )
-        )
-        return result
-
-    def _is_count(self) -> bool:
-        return self._inner._is_count()
-
-    def _pmf(self, work: Work, k: Any) -> Expr:
-        return self._averaged(
-            work, PI[self._setting.point(k, 1)], lambda inner: self._inner._pmf(inner, k)
-        )
-
-    def _sum(self, work: Work, f: Function, name: Expr, *, transform: bool = False) -> Expr:
-        return self._averaged(work, name, lambda inner: self._inner._sum(inner, f, name))
-
-    def _lines(self) -> Sequence[Sentence]:
-        z = Symbol(self._setting.unused("z", "w").name, positive=True)
-        with suppress(NoClosedFormError):
-            return [Sentence("{} = {}", Mean(z**self._subject), self.pgf(z))]
-        return [Sentence("{} = {}", Mean(self._subject), self.mean())]

@@ -147,7 +147,10 @@ class LinePassage:
         )
 
     def moment(self, work: Work, order: int, subject: Symbol) -> Expr:
-        words = "The time spent in each state follows from these. Adding it up, where a miss counts as 0, gives"
+        words = (
+            "The time spent in each state follows from these. Adding it up, where a miss counts "
+            "as 0, gives"
+        )
         return self._concluded(
             work,
             Mean(subject**order),
@@ -284,6 +287,11 @@ class LinePassage:
 
     def density(self, t: Expr, facts: Facts) -> Expr:
         """Or in discrete time the probability, for t > 0."""
+        if self.returning and self.discrete:
+            onward = replace(self, start=self._first_step(facts)[0], returning=False)
+            if facts.require(t > 1):
+                return onward.density(t - 1, facts)
+            return Add(*(p for x, p in onward.start.items() if x in self.start))  # type: ignore
         with suppress(NoClosedFormError):
             found = self.solved(facts)
             return (

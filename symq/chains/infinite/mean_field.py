@@ -1,4 +1,6 @@
-"""The mean-field equations of a chain: each variable moves by its drift, as if it were continuous."""
+"""The mean-field equations of a chain: each variable moves by its drift, as if it were
+continuous.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -89,7 +91,8 @@ class MeanField(Equations):
             raise ModelError("To solve these equations, give the start: mean_field(start=...).")
         start, variables = self._start, self._variables
         work.assume(self._facts)
-        work.add(step("Each variable changes by its drift:", self, verbatim=True))
+        slopes = joined((Sentence("{} = {}", *x.equation.args) for x in self), " and ")
+        work.add(step(Sentence("Each variable changes by its drift: {}.", slopes)))
         terms = [f.expand().as_coefficients_dict() for f in self._drifts.values()]
         table = ImmutableMatrix(
             [
@@ -137,7 +140,8 @@ class MeanField(Equations):
             paths = {x: path.at(tidy(path.formula, path.facts(facts)), t)}
         else:
             raise NoClosedFormError(
-                "These equations have no closed solution in time. final_state() and peak(variable) may have one."
+                "These equations have no closed solution in time. final_state() and "
+                "peak(variable) may have one."
             )
         result = {
             x: paths[x] if x in paths else neat(tied[x].xreplace(paths), facts)
@@ -153,6 +157,7 @@ class MeanField(Equations):
                 (link for x, value in result.items() for link in equal(self._paths[x], value)),
             )
         )
+        work.add(step("These satisfy the equations:", self, verbatim=True))
         return result
 
     def _orbit(
@@ -172,11 +177,15 @@ class MeanField(Equations):
                 and inside.is_positive(c)
             ):
                 orbit = start[y] + product([b, start[x] - x]) + c * log(x / start[x])
-                words = "Dividing one equation by the other gives the slope {} of {} against {}. So {} = {}."
+                words = (
+                    "Dividing one equation by the other gives the slope {} of {} against {}. So "
+                    "{} = {}."
+                )
                 work.add(step(Sentence(words, c / x - b, y, x, y, orbit)))
                 return x, y, b, c, start, tied
         raise NoClosedFormError(
-            "The path of these equations is derived where one variable feeds on another, as in an epidemic."
+            "The path of these equations is derived where one variable feeds on another, as in an "
+            "epidemic."
         )
 
     @derivable
@@ -208,7 +217,8 @@ class MeanField(Equations):
             argument = product([-b / c, start[x], exp(product([-1 / c, start[y] + b * start[x]]))])
             found = {x: product([-c / b, LambertW(argument)]), y: S.Zero}
             words = Sentence(
-                "In the end {} = 0, at the smaller root. With the principal branch of Lambert's function,",
+                "In the end {} = 0, at the smaller root. With the principal branch of Lambert's "
+                "function,",
                 y,
             )
         result = {x: found[x] if x in found else tied[x].xreplace(found) for x in self._variables}

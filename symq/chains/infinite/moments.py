@@ -19,7 +19,7 @@ from symq.chains.model import Model
 from symq.chains.rules import Move, State
 from symq.chains.transients import signed
 from symq.derivation.equations import Equation, equal
-from symq.derivation.step import step
+from symq.derivation.step import Step, step
 from symq.derivation.work import Work
 from symq.distributions.transforms import generic_note
 from symq.errors import NoClosedFormError, TooLargeError
@@ -142,7 +142,12 @@ class Moments:
             {clock: at[-1]},
         )
 
-        def steps() -> list[object]:
+        earlier = work.notes.setdefault(self.name, [])
+        before = list(earlier)
+        earlier += self._split(formula)
+
+        def steps() -> list[Step]:
+            shown = self.equations(before, clock)
             general = tuple(
                 Symbol(
                     f"k{i + 1}"
@@ -156,13 +161,16 @@ class Moments:
                 words, Applied(self.name, *general, clock), self.monomial(general), clock
             )  # type: ignore[arg-type]
             records = self.equations(self._split(formula), clock)
+            records = [x for x in records if x not in shown]
+            if shown:
+                sentence = Sentence("In the same way,")
             return [
-                step(sentence, records, out_of=len(records)),
+                *([step(sentence, records, out_of=len(records))] if records else []),
                 step("Solving these from the start gives", equal(name, result)),
                 *generic_note(result, facts),
             ]
 
-        work.add(steps)  # type: ignore[arg-type]
+        work.add(steps)
         return result
 
     def clock(self) -> Symbol:

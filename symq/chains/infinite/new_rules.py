@@ -7,6 +7,7 @@ from sympy import And, Eq, Expr, Integer, Piecewise, S
 
 from symq.algebra.cases import cases, resolved
 from symq.algebra.identity import is_zero
+from symq.algebra.regions import described
 from symq.algebra.substitution import instantiated
 from symq.algebra.tidy import neat, tidy
 from symq.chains.constructions import largest
@@ -33,9 +34,16 @@ def jump_rules(model: Model, system: RuleSystem) -> Model:
             if known.decide(guard & system.contains(move.target)) is not False:
                 open_parts = (x for x in And.make_args(guard) if not known.decide(x))
                 rate = neat(move.rate / case.value, known)
+                where = described(
+                    [*case.conditions, *open_parts], system.variables, system.inside(model.facts)
+                )[0]
                 moves.append(
                     Move(
-                        move.target, rate, And(*case.conditions, *open_parts), move.over, move.label
+                        move.target,
+                        rate,
+                        And(*(x.func(*x.args) for x in And.make_args(where) if x.args)),
+                        move.over,
+                        move.label,
                     )
                 )
     return replace(model, source=replace(system, moves=tuple(moves), complete=False), discrete=True)

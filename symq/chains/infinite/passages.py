@@ -11,6 +11,7 @@ from sympy.logic.boolalg import Boolean
 
 from symq.algebra.cases import cases, resolved
 from symq.algebra.facts import Facts, Undecided
+from symq.algebra.identity import is_zero, pinned
 from symq.algebra.merging import in_cases
 from symq.algebra.regions import thresholds
 from symq.algebra.substitution import instantiated
@@ -18,6 +19,7 @@ from symq.algebra.tidy import neat
 from symq.chains.events import Transitions, is_listed, start_law
 from symq.chains.flows import total_rate
 from symq.chains.infinite.line_passage import LinePassage
+from symq.chains.infinite.recurrence import recurrence
 from symq.chains.infinite.restarts import Restarts, restarts
 from symq.chains.infinite.skip_free import Descent, descent
 from symq.chains.infinite.uniform import form_of, projected
@@ -49,7 +51,8 @@ def general_start(model: Model, start: Any, *others: Any) -> tuple[dict[State, E
         point, facts = state_of(model, state)
         if any(x.has(*setting.variables) for x in point):  # a start n is a number, not the variable
             raise ModelError(
-                "The start cannot be written in a variable of the chain. Use another symbol, such as i."
+                "The start cannot be written in a variable of the chain. Use another symbol, such "
+                "as i."
             )
         law[point] = chance
         new = facts.variables - model.facts.variables
@@ -251,7 +254,14 @@ def general_return(work: Work, model: Model, state: Any) -> Distribution:
         )
         return result
 
-    return MeanOnly(subject, replace(setting, variables=()), S.true, mean)
+    def mass(inner: Work) -> Expr:
+        if not (result.is_finite or recurrence(inner, model, positive=False).holds):
+            raise NoClosedFormError(
+                "This chain may be transient, and the chance of a return is not derived."
+            )
+        return S.One
+
+    return MeanOnly(subject, replace(setting, variables=()), S.true, mean, mass)
 
 
 def general_time(work: Work, passage: General) -> Distribution:
@@ -260,7 +270,13 @@ def general_time(work: Work, passage: General) -> Distribution:
     work.assume(setting.facts)
     if isinstance(passage, Restarts):
         passage.mean(Work(), subject)
-        return MeanOnly(subject, setting, S.true, partial(passage.mean, subject=subject))
+        return MeanOnly(
+            subject,
+            setting,
+            S.true,
+            partial(passage.mean, subject=subject),
+            partial(passage.probability, name=Chance(subject < S.Infinity)),
+        )
     return (_Steps if passage.discrete else _Time)(subject, setting, passage)
 
 
@@ -284,14 +300,17 @@ class _Law(ByTransform):
         self._mass(work)
         finite = self._finite_moment(Work(), order)
         result = in_cases(
-            lambda f: resolved(finite, f) if resolved(mass, f) == 1 else S.Infinity,
+            lambda f: (
+                pinned(resolved(finite, f), f) if is_zero(resolved(mass, f) - 1, f) else S.Infinity
+            ),
             self._setting.facts,
         )
         name = Mean(self._subject**order)
         work.known[name] = result
         work.add(
             step(
-                "Where that is below 1 the moments are infinite. Elsewhere the times spent in the states add up:",
+                "Where that is below 1 the moments are infinite. Elsewhere the times spent in the "
+                "states add up:",
                 equal(name, result),
             )
         )
@@ -309,7 +328,10 @@ class _Law(ByTransform):
             result = in_cases(partial(getattr(self._passage, method), t), facts.given(t > 0))
         except NoClosedFormError:
             return otherwise()
-        words = "Each power of the root is the transform of a first passage of the free walk. Inverting term by term gives"
+        words = (
+            "Each power of the root is the transform of a first passage of the free walk. "
+            "Inverting term by term gives"
+        )
         try:
             self._transform(work)
         except NoClosedFormError:
@@ -369,7 +391,8 @@ class _Time(_Law, TimeLaw):
         work.add(
             step(
                 Sentence(
-                    "The branch point of the root decides how the tail falls. For large {} it is about {}.",
+                    "The branch point of the root decides how the tail falls. For large {} it is "
+                    "about {}.",
                     time,
                     result,
                 )

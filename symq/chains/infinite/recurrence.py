@@ -138,7 +138,10 @@ def _of_line(model: Model, positive: bool) -> Finding | None:
         for end in (x for x in ends_of(links, line.n) if x.link.up != 0):
             weight, resistance = end.weight(facts), end.resistance(facts)
             series.append(end.series(weight if positive else resistance))
-            words = "Far out, detailed balance gives the weights {}. The chain returns for certain if the sum of one over the flows, {}, diverges."
+            words = (
+                "Far out, detailed balance gives the weights {}. The chain returns for certain if "
+                "the sum of one over the flows, {}, diverges."
+            )
             reasons.append(Sentence(words, weight, end.series(resistance)))
             summable = end.converges(weight, facts) if positive else S.true
             needs.append(summable)
@@ -175,7 +178,10 @@ def _of_walk(model: Model, positive: bool) -> Finding | None:
             None,
             [Sentence("The constant measure is invariant, and cannot be normalized.")],
         )
-    words = "The steps are independent, span {} dimensions, and have the mean {}. Such a walk is recurrent exactly if that is 0, in at most 2 dimensions."
+    words = (
+        "The steps are independent, span {} dimensions, and have the mean {}. Such a walk is "
+        "recurrent exactly if that is 0, in at most 2 dimensions."
+    )
     condition = (
         all_of((zero_when(x, model.facts) for x in mean), model.facts) if rank <= 2 else S.false
     )

@@ -27,7 +27,9 @@ from symq.notation.quantities import Mean
 
 @dataclass(frozen=True)
 class Restarts:
-    """`success` and `ending` are the rates, by state, of restarts at a target and of all restarts."""
+    """`success` and `ending` are the rates, by state, of restarts at a target and of all
+    restarts.
+    """
 
     model: Model
     setting: Setting
@@ -56,7 +58,8 @@ class Restarts:
         if law is None:
             if otherwise is None:
                 raise NoClosedFormError(
-                    "This passage takes an infinite mean time, and nothing else about it is derived."
+                    "This passage takes an infinite mean time, and nothing else about it is "
+                    "derived."
                 )
             return otherwise
         if (restarts := law.expectation(self.ending)) == 0:
@@ -69,7 +72,10 @@ class Restarts:
         result = work.known[name] = Piecewise(
             (value, law.condition), *([] if otherwise is None else [(otherwise, True)])
         )
-        words = "Let the chain start again whenever it stops on its way to {}. That chain has a stationary law."
+        words = (
+            "Let the chain start again whenever it stops on its way to {}. That chain has a "
+            "stationary law."
+        )
         work.add_once(id(self), step(Sentence(words, self.goal)))
         work.include(steps)
         work.conditions.clear() if otherwise is not None else None

@@ -85,11 +85,15 @@ class Sines:
 
     def step(self) -> Step:
         if self.high is S.Infinity:
-            words = "Far out, the eigenvectors are damped sines. So apart from 0, the spectrum of the generator ends at {}."
+            words = (
+                "Far out, the eigenvectors are damped sines. So apart from 0, the spectrum of the "
+                "generator ends at {}."
+            )
             return step(Sentence(words, -self.rate(S.One)))
         k = self.index()
         words = (
-            "Between the ends, the eigenvectors are sines times powers of {}. The ends allow the angles {} for {}, "
+            "Between the ends, the eigenvectors are sines times powers of {}. The ends allow the "
+            "angles {} for {}, "
             "at which the generator has the eigenvalues {}."
         )
         return step(

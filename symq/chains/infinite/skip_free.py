@@ -30,7 +30,9 @@ from symq.notation.quantities import Mean
 
 @dataclass(frozen=True)
 class Descent:
-    """`onward` is the sum of the rates, each times ``y**(step + 1)``, up to a factor of the state."""
+    """`onward` is the sum of the rates, each times ``y**(step + 1)``, up to a factor of the
+    state.
+    """
 
     setting: Setting
     discrete: bool
@@ -55,7 +57,11 @@ class Descent:
         return fixed_point(self.onward / self.pace, self.y, Str(self.y.name), facts)[0]
 
     def _introduce(self, work: Work) -> None:
-        words = "The chain falls by single steps, so it must fall {} times by one, independently. The chance {} of one fall is the least solution of {} = {}. That is 1 unless the drift, a multiple of {}, is positive."
+        words = (
+            "The chain falls by single steps, so it must fall {} times by one, independently. The "
+            "chance {} of one fall is the least solution of {} = {}. That is 1 unless the drift, "
+            "a multiple of {}, is positive."
+        )
         work.assume(self.setting.facts)
         work.add_once(
             id(self),
@@ -168,7 +174,7 @@ def descent(model: Model, start: Expr, target: Boolean, setting: Setting) -> Des
         n,
         last.low,
         high,
-        facts,
+        facts.given(y < 1),
     )
     onward = found[0].value
     if (

@@ -167,7 +167,8 @@ def _parts(piece: Piece[Row], n: Symbol) -> Iterator[_Part]:
             yield _Part(Piece(state, state, row), (Dummy(),))
     elif varies:
         raise NoClosedFormError(
-            f"Its transform is derived where the rates are constant in all but {_MOST_SINGLE} states."
+            f"Its transform is derived where the rates are constant in all but {_MOST_SINGLE} "
+            f"states."
         )
     else:
         yield _Part(piece, tuple(Dummy() for _ in range(_falls(piece) + _rises(piece))))

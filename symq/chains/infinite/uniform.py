@@ -62,8 +62,7 @@ def steps_of_walk(model: Model) -> dict[State, Expr] | None:
             move.over
             or shift is None
             or move.rate.has(*system.variables)
-            or not Tuple(*shift).is_number
-            and Tuple(*shift).free_symbols
+            or (not Tuple(*shift).is_number and Tuple(*shift).free_symbols)
         ):
             return None
         if any(shift):

@@ -1,22 +1,23 @@
 """The methods of a chain that are about its classes, and where it ends up."""
 
 from collections.abc import Hashable
+from contextlib import suppress
 from typing import Any, Self
 
 from sympy import Expr
 
-from symq.algebra.cases import cases
 from symq.chains.constructions import on_states
-from symq.chains.events import fixed_table, reachable_part, start_law
+from symq.chains.events import fixed_table, reachable_part, small_part, start_law
+from symq.chains.infinite import connection
 from symq.chains.limits import absorption, average_law, limiting_law, phases
-from symq.chains.line import line_of
 from symq.chains.methods.base import ChainBase
+from symq.chains.solvers import choice
 from symq.chains.solvers.finite import class_name
 from symq.chains.structure import classes, closed_classes
 from symq.derivation.step import step
 from symq.derivation.work import Work, derivable
 from symq.distributions.base import Distribution
-from symq.errors import ModelError
+from symq.errors import ModelError, NoClosedFormError, NotUniqueError
 from symq.notation.display import Sentence, joined
 
 
@@ -44,6 +45,8 @@ class Classes(ChainBase):
         >>> DTMC([[0, 1, 0], [0.9, 0, 0.1], [0, 0, 1]]).communicating_classes()
         [{0, 1}, {2}]
         """
+        if not self._model.is_listable and work.use(self.is_irreducible):
+            return [self.states]
         return self._named(self._classes(work, closed=False))
 
     @derivable
@@ -61,6 +64,8 @@ class Classes(ChainBase):
     @derivable
     def absorbing_states(self, work: Work) -> set[Hashable]:
         """The states that are never left."""
+        if not self._model.is_listable:
+            return connection.absorbing_states(work, self._model)
         closed = work.use(self.recurrent_classes)
         work.add(step("A state is absorbing if it is a closed class by itself."))
         return {state for members in closed if len(members) == 1 for state in members}
@@ -68,12 +73,8 @@ class Classes(ChainBase):
     @derivable
     def is_irreducible(self, work: Work) -> bool:
         """Whether all states lead to each other."""
-        model = self._model
-        if not model.is_listable and (line := line_of(model)) is not None:
-            links = cases(line.links, model.facts)
-            if len(found := {all(0 not in x.value for x in case.value) for case in links}) == 1:
-                work.add(step("A birth-death chain is irreducible if no rate up or down is 0."))
-                return found.pop()
+        if not self._model.is_listable:
+            return connection.is_irreducible(work, self._model)
         return len(self._classes(work, closed=False)) == 1
 
     @derivable
@@ -82,6 +83,8 @@ class Classes(ChainBase):
 
         In continuous time it is always 1.
         """
+        if not self._model.is_listable:
+            return connection.period(work, self._model)
         table = fixed_table(self._model)
         found = self._classes(work, closed=state is None)
         if state is not None:
@@ -128,10 +131,37 @@ class Classes(ChainBase):
     def limiting_distribution(self, work: Work, *, start: Any) -> Distribution:
         """The limit of the law from `start`. Raises `NotUniqueError` if it keeps cycling."""
         work.arguments, work.keywords = (), {"start": start_law(start, self._model)}
+        if self._forgets(work, start):
+            if (period := work.use(self.period)) > 1:
+                raise NotUniqueError(
+                    f"There is no limit: the chain has the period {period}. See "
+                    f"long_run_average(start=...).",
+                    period=period,
+                )
+            return self._stationary(work)
         return limiting_law(work, *reachable_part(self._model, start))
 
     @derivable
     def long_run_average(self, work: Work, *, start: Any) -> Distribution:
         """The expected share of time in each state, which exists for periodic chains too."""
         work.arguments, work.keywords = (), {"start": start_law(start, self._model)}
+        if self._forgets(work, start):
+            return self._stationary(work)
         return average_law(work, *reachable_part(self._model, start))
+
+    def _forgets(self, work: Work, start: Any) -> bool:
+        """Whether the states cannot be listed, but all lead to each other."""
+        if self._model.is_listable or small_part(self._model, start) is not None:
+            return False
+        with suppress(NoClosedFormError):
+            return work.use(self.is_irreducible)
+        return False
+
+    def _stationary(self, work: Work) -> Distribution:
+        work.add(
+            step(
+                "So from any start the law tends to the stationary one, where that exists.",
+                theorem="the ergodic theorem",
+            )
+        )
+        return choice.stationary_law(work, self._model)

@@ -24,7 +24,8 @@ from symq.notation.display import Sentence, joined
 class FarOut(ChainBase):
     @derivable
     def recurrence(self, work: Work) -> Verdict:
-        """Whether every state is returned to for certain. The witness is the deciding series or drift.
+        """Whether every state is returned to for certain. The witness is the deciding series or
+        drift.
 
         >>> from symq import CTMC
         >>> CTMC.birth_death("lam", "mu", "n").recurrence().condition
@@ -80,7 +81,9 @@ class FarOut(ChainBase):
 
     @derivable
     def martingale(self, work: Work, f: Any, t: Any) -> Expr:
-        """Dynkin's martingale: `f` at time `t`, less its drift so far. ``n(t)`` is the variable n."""
+        """Dynkin's martingale: `f` at time `t`, less its drift so far. ``n(t)`` is the variable
+        n.
+        """
         return drift.martingale(
             work, self._model, *self._with_function(f), self._model.setting.argument(t, "The time")
         )

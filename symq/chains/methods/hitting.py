@@ -13,6 +13,7 @@ from symq.chains.events import (
     Transitions,
     fixed_table,
     is_listed,
+    leading_to,
     members,
     reachable_part,
     small_part,
@@ -27,6 +28,7 @@ from symq.chains.infinite.passages import (
     general_time,
     general_visits,
 )
+from symq.chains.line import line_of
 from symq.chains.methods.base import ChainBase
 from symq.chains.passage import Passage
 from symq.chains.passage_times import passage_time
@@ -60,7 +62,15 @@ class Hitting(ChainBase):
     ) -> T:
         """A few states are followed one by one, and others by the structure of the rules."""
         model = self._model
-        if (part := small_part(model, start, target, avoid)) is None:
+        part = small_part(model, start, target, avoid)
+        if (
+            part is None
+            and avoid is None
+            and isinstance(target, int | tuple)
+            and not line_of(model)
+        ):
+            part = leading_to(model, start, target, S.Infinity)
+        if part is None:
             try:
                 result = general(
                     general_passage(
@@ -75,7 +85,8 @@ class Hitting(ChainBase):
                     part = reachable_part(model, start, target, avoid)
                 if part is None:
                     raise NoClosedFormError(
-                        f"This passage was not derived. {str(error).replace(FINITE_VERSION, '')} {FINITE_VERSION}"
+                        f"This passage was not derived. {str(error).replace(FINITE_VERSION, '')} "
+                        f"{FINITE_VERSION}"
                     ) from None
         return listed(self._passage(work, part, target, avoid))
 

@@ -217,11 +217,14 @@ class InTime(ChainBase):
 
     @derivable
     def asymptotics(self, work: Work, i: Any, j: Any, t: Any) -> Expr:
-        """A transition probability of an unbounded walk for large `t`: its limit, plus the leading term."""
+        """A transition probability of an unbounded walk for large `t`: its limit, plus the leading
+        term.
+        """
         time = self._time(t)
         if self._discrete or self._model.is_listable:
             raise NoClosedFormError(
-                "This is derived in continuous time, for infinitely many states. Otherwise see spectrum()."
+                "This is derived in continuous time, for infinitely many states. Otherwise see "
+                "spectrum()."
             )
         course, end, setting = self._course(i, j, S.false, time)
         result = course.asymptotics(end, time, setting.facts)
@@ -229,7 +232,8 @@ class InTime(ChainBase):
         work.add(
             step(
                 Sentence(
-                    "A pole at 0 gives the limit, and the branch point of the root the approach to it. For large {} the probability is about {}.",
+                    "A pole at 0 gives the limit, and the branch point of the root the approach "
+                    "to it. For large {} the probability is about {}.",
                     time,
                     result,
                 )
@@ -239,7 +243,9 @@ class InTime(ChainBase):
 
     @derivable
     def no_collision_probability(self, work: Work, starts: Any, ends: Any, t: Any) -> Expr:
-        """The chance that independent copies go from `starts` to `ends`, both rising, and never meet."""
+        """The chance that independent copies go from `starts` to `ends`, both rising, and never
+        meet.
+        """
         if self._discrete or line_of(self._model) is None:
             raise ModelError(
                 "The Karlin-McGregor formula is for birth-death chains in continuous time."
@@ -258,13 +264,17 @@ class InTime(ChainBase):
         )
         result, name = neat(Add(*terms), self._model.facts), Chance(Str("no collision"))
         work.known[name] = result
-        words = "Paths that meet cancel when their ends are swapped. What is left is the determinant of the transition probabilities:"
+        words = (
+            "Paths that meet cancel when their ends are swapped. What is left is the determinant "
+            "of the transition probabilities:"
+        )
         work.add(step(words, equal(name, result), theorem="the Karlin-McGregor formula"))
         return result
 
     @derivable
     def moment_equations(self, work: Work, order: int = 1, *, start: Any = None) -> Equations:
-        """The equations of the moments up to `order`, for linear rates. A `start` lets them be solved.
+        """The equations of the moments up to `order`, for linear rates. A `start` lets them be
+        solved.
 
         >>> from symq import CTMC
         >>> CTMC.birth_death("lam", "n*mu", "n").moment_equations()
@@ -389,7 +399,8 @@ class InTime(ChainBase):
             or (finite and line.high is S.Infinity)
         ):
             raise NoClosedFormError(
-                f"For states that cannot be listed, this is derived for a walk with constant rates. {FINITE_VERSION}"
+                f"For states that cannot be listed, this is derived for a walk with constant "
+                f"rates. {FINITE_VERSION}"
             )
         roomy = self._model.facts.given(
             line.high > line.low + 1 if line.high is not S.Infinity else S.true
@@ -398,7 +409,8 @@ class InTime(ChainBase):
             found = sines(line, line.low + 1, S.false, roomy)
         except Undecided:
             raise NoClosedFormError(
-                "For a size that is not a number, the spectrum is derived where the rates are constant."
+                "For a size that is not a number, the spectrum is derived where the rates are "
+                "constant."
             ) from None
         work.add(found.step())
         return found

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sympy import And, Eq, Expr, IndexedBase, Or, Piecewise, S, Sum, Symbol, sqrt
+from sympy import And, Eq, Expr, IndexedBase, Or, Piecewise, S, Sum, Symbol, Tuple, sqrt
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.cases import Case, Piece, cases, decided, piecewise
@@ -27,6 +27,8 @@ from symq.errors import NotUniqueError, SymqError, UnstableError
 from symq.notation.display import Sentence, text
 from symq.notation.quantities import PI
 
+_SMALL = 6
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -45,7 +47,9 @@ def stationary_law(
 ) -> CountLaw:
     """Raises `UnstableError` or `NotUniqueError` only if that holds for all parameters."""
     n = line.n
-    found = cases(lambda facts: _solution(line, facts), setting.facts)
+    found = _without_small_sizes(
+        cases(lambda facts: _solution(line, facts), setting.facts), line, setting.facts
+    )
     solved = [case.giving(case.value) for case in found if isinstance(case.value, Solution)]
     if not solved:
         raise next(case.value for case in found if isinstance(case.value, SymqError))
@@ -72,6 +76,43 @@ def stationary_law(
     for alias in law._aliases():
         work.add(alias)
     return law
+
+
+def _without_small_sizes(
+    found: list[Case[Solution | SymqError]], line: Line, facts: Facts
+) -> list[Case[Solution | SymqError]]:
+    """The general case alone, if the others are single sizes for which its formulas hold too."""
+    size = line.high
+    if (
+        len(found) == 1
+        or not size.is_Symbol
+        or not all(isinstance(x.value, Solution) for x in found)
+    ):
+        return found
+    general = [x for x in found if not x.facts.decide(size <= _SMALL)]
+    small = [
+        (x, S(k))
+        for x in found
+        for k in range(_SMALL + 1)
+        if x not in general and x.facts.decide(Eq(size, k)) is not False
+    ]
+
+    def weights(case: Case[Any], value: Expr) -> list[Expr]:
+        parts = [
+            instantiated(Tuple(x.low, x.high, x.value), {size: value}) for x in case.value.segments
+        ]
+        if any(high < low - 1 for low, high, _ in parts):
+            return []
+        return [
+            instantiated(x, {line.n: S(i)}) for low, high, x in parts for i in range(low, high + 1)
+        ]
+
+    def agree(a: list[Expr], b: list[Expr]) -> bool:
+        return len(a) == len(b) and all(is_zero(x - y, facts) for x, y in zip(a, b, strict=True))
+
+    if len(general) == 1 and all(agree(weights(x, k), weights(general[0], k)) for x, k in small):
+        return [Case(facts, general[0].value)]
+    return found
 
 
 def _solution(line: Line, facts: Facts) -> Solution | SymqError:
@@ -129,6 +170,11 @@ def measure(run: Run, n: Symbol, facts: Facts) -> tuple[Expr, list[Piece[Expr]]]
     for link in links:
         ratio = link.value.up / link.value.down
         weight = level * running_product(ratio, n, link.low, facts.ranging(n, link.low, link.high))
+        if link is links[-1] and link.low == link.high and segments and not link.low.is_number:
+            # A last link of its own concerns one state, and the formula before reaches up to it.
+            segments[-1] = replace(segments[-1], high=link.low)
+            segments.append(Piece(run.high, run.high, _neat(weight.xreplace({n: run.high}), facts)))
+            break
         last = run.high if link is links[-1] else link.high
         segments.append(Piece(link.low, last, _neat(weight, facts.ranging(n, link.low, last))))
         if link is not links[-1]:

@@ -17,6 +17,7 @@ from symq.chains.solvers import (
     generating,
     geometric,
     matrix_geometric,
+    restarted,
 )
 from symq.derivation.step import step
 from symq.derivation.work import Work
@@ -42,7 +43,14 @@ def stationary_law(work: Work, model: Model) -> Distribution:
         law = products.stationary_law(work, model, system) if system and large else None
         return law or finite.stationary_law(work, model.table)
     reasons, doubt = [], None
-    for method in (_geometric, _product, _by_levels, _reversible, _few_states):
+    for method in (
+        _geometric,
+        _product,
+        _by_levels,
+        restarted.stationary_law,
+        _reversible,
+        _few_states,
+    ):
         try:
             if (law := method(attempt := Work(), model, system)) is not None:
                 work.include(attempt)

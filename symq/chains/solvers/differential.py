@@ -118,7 +118,8 @@ def _stability(growth: Expr, shares: list[Expr], equations: Transformed) -> Expr
     )
     if (condition := all_of((positive_when(x, facts) for x in ends), facts)) is S.false:
         raise UnstableError(
-            "There is no stationary law: the solution of the balance equations cannot be normalized.",
+            "There is no stationary law: the solution of the balance equations cannot be "
+            "normalized.",
             S.false,
         )
     points = generic_points(Tuple(*below).xreplace({z: S(2)}), facts.given(condition))

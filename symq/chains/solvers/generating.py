@@ -348,12 +348,14 @@ class _Solver:
         yield from self._root_steps(values)
         if max(map(size, parts.pgfs.values())) > 4 * _READABLE:
             yield step(
-                "With a total probability of 1, this determines the functions. They are too long to show."
+                "With a total probability of 1, this determines the functions. They are too long "
+                "to show."
             )
             return
         used = sorted({j for row in self.linear.values() for j in row if j >= 0})
         words = Sentence(
-            "Comparing the first coefficients, and letting {} tend to 1 where the total is 1, gives",
+            "Comparing the first coefficients, and letting {} tend to 1 where the total is 1, "
+            "gives",
             z,
         )
         yield step(

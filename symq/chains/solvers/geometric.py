@@ -230,7 +230,8 @@ def stationary_law(work: Work, tail: Tail) -> Distribution:
         words = Sentence("A multiple of {} solves the last of them if", r**n)
         yield step(words, equal(*(neat(x, facts) for x in tail.sides)), verbatim=True)
         words = Sentence(
-            f"The law can be summed only for the root in (0, 1), which is unique by convexity. {reason}"
+            f"The law can be summed only for the root in (0, 1), which is unique by convexity. "
+            f"{reason}"
         )
         named = isinstance(root, FixedPoint)
         yield step(

@@ -116,7 +116,8 @@ def drift_step(levels: Levels) -> Step:
     if not levels.drifts:
         return step(
             Sentence(
-                "However large {} is, it falls to a fixed level in a bounded mean time. So the chain is stable.",
+                "However large {} is, it falls to a fixed level in a bounded mean time. So the "
+                "chain is stable.",
                 n,
             )
         )
