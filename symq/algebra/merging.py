@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from sympy import And, Expr, Ge, Gt, Integer, Le, Lt, Or, Piecewise, S, Sum, Symbol
+from sympy import And, Eq, Expr, Ge, Gt, Integer, Le, Lt, Or, Piecewise, S, Sum, Symbol
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.cases import Case, Piece, cases, piecewise
@@ -11,7 +11,8 @@ from symq.algebra.conditions import by_signs, positive_when
 from symq.algebra.facts import Facts
 from symq.algebra.identity import is_zero
 from symq.algebra.ranges import joined_up
-from symq.algebra.tidy import size
+from symq.algebra.substitution import UNDEFINED, instantiated
+from symq.algebra.tidy import neat, size
 
 _MOST_MERGED = 60
 
@@ -60,10 +61,16 @@ def _plainer(case: Case[Expr]) -> Case[Expr]:
     def plain(test: Boolean) -> Boolean:
         if not isinstance(test, Lt | Le | Gt | Ge) or 0 not in test.args or test.has(Sum):
             return test
+        if isinstance(test, Le | Ge) and test.lts.is_Symbol and bare.is_nonnegative(test.lts):
+            return Eq(test.lts, 0) if test.gts == 0 else test
         return positive_when(test.gts - test.lts, bare, strict=isinstance(test, Lt | Gt))
 
     conditions = tuple(by_signs(map(plain, case.conditions)))
-    return replace(case, facts=case.facts.given(*conditions), conditions=conditions)
+    facts = case.facts.given(*conditions)
+    zeros = {x: value for x, value in facts.solved.items() if value == 0}
+    value = instantiated(case.value, zeros)
+    value = case.value if value == case.value or value.has(*UNDEFINED) else neat(value, facts)
+    return replace(case, facts=facts, value=value, conditions=conditions)
 
 
 def _serves(value: Expr, case: Case[Expr], *conditions: Boolean) -> bool:
@@ -78,7 +85,13 @@ def _serves(value: Expr, case: Case[Expr], *conditions: Boolean) -> bool:
 def as_formula(found: Sequence[Piece[Expr]], n: Expr) -> Expr:
     """Pieces that follow each other, as one formula on their range."""
     *first, last = joined_up(found) or [Piece(n, n, S.Zero)]
-    return Piecewise(*((x.value, n <= x.high) for x in first), (last.value, True))
+    early = (
+        (instantiated(x.value, {n: x.low}), Eq(n, x.low))
+        if x.low == x.high
+        else (x.value, n <= x.high)
+        for x in first
+    )
+    return Piecewise(*early, (last.value, True))
 
 
 def eventually(sequence: Expr, n: Symbol) -> tuple[int, Expr]:

@@ -24,7 +24,7 @@ def identity(size: int) -> arb_mat:
 
 
 def solve(matrix: arb_mat, right: arb_mat) -> arb_mat:
-    return matrix.mid().solve(right.mid(), algorithm="approx").mid()  # type: ignore[no-any-return, call-arg, attr-defined]
+    return matrix.mid().solve(right.mid(), algorithm="approx").mid()
 
 
 def inverse(matrix: arb_mat) -> arb_mat:
@@ -54,7 +54,7 @@ def first_passage(up: arb_mat, local: arb_mat, down: arb_mat) -> arb_mat:
         ):
             residual = down + (local + up * found) * found
             if largest(residual.entries()) < largest(local.entries()) * small**0.75:
-                return found.mid()  # type: ignore[no-any-return, attr-defined]
+                return found.mid()
     raise NoClosedFormError("The iteration for the matrix G does not converge.")
 
 

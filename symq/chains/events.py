@@ -134,7 +134,8 @@ def fixed_table(model: Model) -> Table:
 def start_law(start: Any, model: Model) -> dict[Hashable, Expr]:
     """A state, or a dict of probabilities, as such a dict."""
     if isinstance(start, Distribution) and hasattr(start, "vector"):
-        start = dict(zip(start.states, start.vector(), strict=True))
+        law: Any = start
+        start = dict(zip(law.states, law.vector(), strict=True))
     if not isinstance(start, Mapping):
         if not isinstance(start, Hashable):
             raise ModelError(f"start is a state or a dict {{state: probability}}, not {start!r}.")

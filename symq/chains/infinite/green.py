@@ -5,7 +5,9 @@ Both follow from resistances, one for each link, whose ratio is that of the rate
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from math import comb
+from typing import Any
 
 from sympy import Add, Dummy, Expr, S, Sum
 from sympy.logic.boolalg import Boolean
@@ -107,10 +109,12 @@ class OneWay(Reach):
         """The stays are independent, so their cumulants add up."""
         p = Dummy(positive=True)
         of_stay, cumulants, moments = 1 / p, [], [S.One if to_infinity else self.probability(facts)]
+
+        def at_pace(formula: Expr, y: Expr) -> Expr:
+            return formula.xreplace({p: self.pace(y)})
+
         for k in range(order if moments[0] else 0):
-            cumulants.append(
-                range_sum(lambda y, x=of_stay: x.xreplace({p: self.pace(y)}), *self.passed, facts)
-            )  # type: ignore[misc]
+            cumulants.append(range_sum(partial(at_pace, of_stay), *self.passed, facts))
             moments.append(Add(*(comb(k, j) * cumulants[j] * moments[k - j] for j in range(k + 1))))
             of_stay = (-(1 - p * int(self.line.discrete)) * of_stay.diff(p)).expand()
         return neat(moments[-1], facts)
@@ -233,9 +237,7 @@ class TwoWay(Reach):
                     "not derived."
                 )
             if k < order:
-                known.append(
-                    self._tabulated(lambda y, f, source=source: self._earned(source, y, f), facts)
-                )  # type: ignore[misc]
+                known.append(self._tabulated(partial(self._earned, source), facts))
         return self._earned(source, self.start, facts)
 
 
@@ -281,7 +283,7 @@ def reach_of(line: Line, start: Expr, target: Boolean, avoid: Boolean, facts: Fa
     )
 
 
-def place_of(found: list[Piece[object]] | list[Piece[Link | str]], x: Expr, facts: Facts) -> int:
+def place_of(found: list[Piece[Any]], x: Expr, facts: Facts) -> int:
     return next(
         (i for i, piece in enumerate(found[:-1]) if facts.require(x <= piece.high)), len(found) - 1
     )

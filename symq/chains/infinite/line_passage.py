@@ -3,7 +3,9 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from math import comb
+from typing import Any
 
 from sympy import Add, Eq, Expr, IndexedBase, Mul, S, Symbol, factorial
 from sympy.logic.boolalg import Boolean
@@ -106,7 +108,7 @@ class LinePassage:
                 max(self._first_step(f)[0] if self.returning else self.start, key=str, default=n), f
             ),
             facts,
-        )  # type: ignore[arg-type, type-var]
+        )
         reach = max(
             (x.value for x in found),
             key=lambda x: len(getattr(x, "resistances", ())) + len(x.rates),
@@ -164,10 +166,11 @@ class LinePassage:
         if not self.returning:
             return self._from_start(lambda x, f: self._reach(x, f).moment(order, f), facts)
         pace = self._first_step(facts)[1]
-        later = [
-            self._from_start(lambda x, f, k=k: self._reach(x, f).moment(k, f), facts)
-            for k in range(order + 1)
-        ]  # type: ignore[misc]
+
+        def moment(k: int, x: Expr, known: Facts) -> Expr:
+            return self._reach(x, known).moment(k, known)
+
+        later = [self._from_start(partial(moment, k), facts) for k in range(order + 1)]
         stays = (
             S.One if self.discrete else factorial(order - k) / pace ** (order - k)
             for k in range(order + 1)
@@ -231,7 +234,7 @@ class LinePassage:
         )
 
     def solved(self, facts: Facts) -> Transform:
-        walks = set()
+        walks: set[Any] = set()
 
         def value(x: Expr, known: Facts) -> Expr:
             found = solution(self.line, self._row, x, known)

@@ -159,7 +159,7 @@ class Moments:
             words = "Let {} be the mean of {} at time {}. Each changes by the mean of its drift:"
             sentence = Sentence(
                 words, Applied(self.name, *general, clock), self.monomial(general), clock
-            )  # type: ignore[arg-type]
+            )
             records = self.equations(self._split(formula), clock)
             records = [x for x in records if x not in shown]
             if shown:

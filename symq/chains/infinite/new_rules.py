@@ -88,7 +88,7 @@ def levels_reversibility(work: Work, levels: Levels) -> Verdict:
     n, weights, first = levels.n, found.witness, levels.first
 
     def weight(level: int, phase: tuple[int, ...]) -> Expr:
-        return weights[levels.label((level, phase))]  # type: ignore[no-any-return]
+        return weights[levels.label((level, phase))]
 
     def at(level: Expr, phase: tuple[int, ...]) -> Expr:
         return And(*map(Eq, levels.system.variables, levels.state(level, phase)))

@@ -113,7 +113,7 @@ def solution(line: Line, row: Callable[[Facts], Row], x: Expr, facts: Facts) -> 
     constants = [c for part in parts for c in part.constants]
     formulas = [part.formula(n) for part in parts]
     values = linear_solution(list(_joints(parts, formulas, n)), constants) if constants else {}
-    own = formulas[place_of([part.piece for part in parts], x, facts)]  # type: ignore[misc]
+    own = formulas[place_of([part.piece for part in parts], x, facts)]
     walks = frozenset(walk for part in parts if (walk := part.walk) is not None)
     return Transform(instantiated(own, {n: x}).xreplace(values), walks)
 

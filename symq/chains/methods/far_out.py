@@ -143,8 +143,6 @@ class FarOut(ChainBase):
         if (line := line_of(model)) is not None:
             work.add(step("The flows across each cut balance."))
             return [Measure(birth_death.weight_formula(line, model.facts), setting)]
-        if (
-            found := work.use(self.product_form) if len(system.spans) > 1 else None
-        ) and found.holds:  # type: ignore[attr-defined]
+        if len(system.spans) > 1 and (found := work.use(self.product_form)).holds:  # type: ignore[attr-defined]
             return [found.witness]
         return [Measure(choice.stationary_law(work, model)[one(system.variables)], setting)]

@@ -208,7 +208,7 @@ class Hitting(ChainBase):
         if horizon is not None:
             if until is not None:
                 raise ModelError("Give until or horizon, not both.")
-            return self._up_to_horizon(work, reward, start, horizon, name)  # type: ignore[attr-defined, no-any-return]
+            return self._up_to_horizon(work, reward, start, horizon, name)  # type: ignore[attr-defined]
 
         def general(passage: General, inner: Work) -> Expr:
             return general_reward(inner, passage, rate_of_reward(model, reward), name, what)
