@@ -43,6 +43,9 @@ from .notation.display import init_printing, latex
 from .notation.reader import parse
 from .notation.values import evaluate, subs
 from .processes.epidemics import Epidemic
+from .processes.poisson import PoissonProcess
+from .processes.renewal import RenewalProcess
+from .processes.semi_markov import SemiMarkovProcess
 from .publish.diagrams.diagram import Diagram, draw
 from .publish.document import Document
 from .publish.notes import notes
@@ -85,8 +88,11 @@ __all__ = [
     "ParseError",
     "PhaseType",
     "Poisson",
+    "PoissonProcess",
     "Queue",
+    "RenewalProcess",
     "Rule",
+    "SemiMarkovProcess",
     "Station",
     "SymqError",
     "TooLargeError",

@@ -41,7 +41,7 @@ class UnstableError(SymqError):
 class NotUniqueError(SymqError):
     """Several stationary laws, or no limit. Carries the closed `classes` or the `period`."""
 
-    def __init__(self, message: str, classes: Any = None, period: int | None = None) -> None:
+    def __init__(self, message: str, classes: Any = None, period: Any = None) -> None:
         super().__init__(message)
         self.classes = classes
         self.period = period

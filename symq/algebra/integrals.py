@@ -5,9 +5,11 @@ from typing import NamedTuple, TypeVar
 
 from sympy import (
     Add,
+    Dummy,
     Expr,
     Integral,
     Mul,
+    Pow,
     RootSum,
     S,
     Symbol,
@@ -223,22 +225,63 @@ def worked_out(expr: Expr, facts: Facts) -> Expr:
 
 def accumulated(rate: Expr, x: Symbol, end: Expr, facts: Facts) -> Expr:
     """The integral from 0 to `end`, also of sines and of sums over roots."""
+    return with_waves(resolved(rate, facts), x, S.Zero, end, facts)
+
+
+def with_waves(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Facts) -> Expr:
+    """`integrated`, also for sines and for sums over roots."""
 
     def closed(node: RootSum) -> Expr:
         (root,) = node.fun.variables
-        term = integrated(node.fun.expr, x, S.Zero, end, facts)
+        term = integrated(node.fun.expr, x, low, high, facts)
         return root_sum(node.poly.as_expr(root), root, term)
 
-    rate, parts = resolved(rate, facts), []
-    for term in Add.make_args(rate.expand(deep=False) if rate.has(RootSum, sin, cos) else rate):
+    if not expr.has(RootSum, *_WAVY):
+        return integrated(expr, x, low, high, facts)
+    parts = []
+    for term in _multiplied_out(expr, x):
         constant, rest = term.as_independent(x, as_Add=False)
         if isinstance(rest, RootSum):
             parts.append(constant * closed(rest))
-        elif rest.has(sin, cos, sinh, cosh):
-            value = integrated(rest.rewrite(exp), x, S.Zero, end, facts)
-            parts.append(
-                constant * (value.expand(complex=True) if value.has(S.ImaginaryUnit) else value)
-            )
+        elif rest.has(sin, cos) and (found := complex_waves(rest, x)) is not None:
+            parts.append(constant * _of_complex_waves(found, low, high, facts))
         else:
-            parts.append(constant * integrated(rest, x, S.Zero, end, facts))
+            plain = rest.rewrite(_WAVY[2:], exp)
+            parts.append(constant * integrated(plain, x, low, high, facts))
     return Add(*parts)
+
+
+_WAVY = sin, cos, sinh, cosh
+
+
+def complex_waves(expr: Expr, x: Symbol) -> list[Wave] | None:
+    """`waves` with whole powers, in which sines give complex decays."""
+    found = waves(expr.rewrite(_WAVY, exp), x)
+    return (
+        found
+        if found is not None and all(w.power.is_Integer and w.power >= 0 for w in found)
+        else None
+    )
+
+
+def real_part(expr: Expr) -> Expr:
+    """For an expression whose symbols are all real."""
+    if not expr.has(S.ImaginaryUnit):
+        return expr
+    roots = {
+        x: Dummy(real=True)
+        for x in expr.atoms(Pow)
+        if not (x.exp.is_Integer or x.has(S.ImaginaryUnit))
+    }
+    real = roots | {x: Dummy(real=True) for x in expr.free_symbols}
+    value = expr.xreplace(real).as_real_imag()[0]
+    return value.xreplace({dummy: x for x, dummy in real.items()})
+
+
+def _of_complex_waves(found: list[Wave], low: Expr, high: Expr, facts: Facts) -> Expr:
+    if high is not S.Infinity:
+        return real_part(Add(*(w.scale * _of_wave(w, low, high, facts) for w in found)))
+    if not all(facts.require(real_part(w.decay) > 0) for w in found):
+        return S.NaN
+    whole = (w.scale * factorial(w.power) / w.decay ** (w.power + 1) for w in found)
+    return real_part(Add(*whole)) - _of_complex_waves(found, S.Zero, low, facts)

@@ -23,16 +23,20 @@ from sympy import (
     gamma,
 )
 
+from symq.algebra.cases import resolved
 from symq.algebra.facts import Facts
+from symq.algebra.integrals import complex_waves, real_part, stretches, waves
 from symq.algebra.inversion import Rational
 from symq.algebra.numeric import numeric
 from symq.algebra.products import fresh_index
 from symq.algebra.ring import Poly, Ring, as_quotient, cancelled, factors
 from symq.algebra.roots import coefficients, power_of
+from symq.algebra.substitution import instantiated
 from symq.algebra.tidy import BULKY, neat, product, tidy
 from symq.errors import NoClosedFormError
 
 _MOST_DELAYS = 40
+_MOST_BRANCHES = 6  # for a symbolic time that is known to be short
 
 
 class Original(ABC):
@@ -137,7 +141,7 @@ class _Echoes(Original):
             yield _Delayed(parts, self.facts)
             following: dict[Expr, Poly] = {}
             for (delay, top), (gap, part) in pairs(tops.items(), self.later.items()):
-                if self.facts.is_nonnegative(t - delay - gap):
+                if self.facts.require(t >= delay + gap):
                     following[delay + gap] = following.get(delay + gap, self.ring.zero) - top * part
             tops, bottom = following, bottom * self.now
 
@@ -148,7 +152,10 @@ class _Echoes(Original):
         return next(self._echoes(S.Zero)).impulses()
 
     def at(self, t: Expr) -> Expr:
-        if all((t / d).is_number and t / d <= _MOST_DELAYS / len(self.later) for d in self.later):
+        known = all(
+            (t / d).is_number and t / d <= _MOST_DELAYS / len(self.later) for d in self.later
+        )
+        if known or all(self.facts.is_nonnegative(_MOST_BRANCHES * d - t) for d in self.later):
             return Add(*(echo.at(t) for echo in self._echoes(t)))
         (gap, part), *others = self.later.items()
         now, later = (coefficients(self.ring, x, self.s) for x in (self.now, part))
@@ -253,3 +260,20 @@ def _powers_of(expr: Expr, w: Symbol, g: Symbol, width: Expr) -> dict[Expr, Expr
         return None
     each = enumerate(coefficients(ring, top, w), -len(zeros))
     return {shift + n: ring.expr(x) / ring.expr(lowest) for n, x in each if not x.is_zero()}
+
+
+def transformed(expr: Expr, x: Symbol, s: Symbol, facts: Facts) -> Expr | None:
+    """The Laplace transform of powers, exponentials and sines, which may change at thresholds."""
+    total = S.Zero
+    for piece in stretches(lambda known: resolved(expr, known), x, S.Zero, S.Infinity, facts):
+        for side, start in ((1, piece.low), (-1, piece.high)):
+            if start is S.Infinity:
+                continue
+            moved = instantiated(piece.value, {x: x + start})
+            if (found := complex_waves(moved, x) or waves(moved, x)) is None:
+                return None
+            if not all(facts.is_positive(w.power + 1) for w in found):
+                return None
+            terms = (w.scale * gamma(w.power + 1) / (s + w.decay) ** (w.power + 1) for w in found)
+            total += side * exp(-start * s) * real_part(Add(*terms))
+    return total

@@ -59,10 +59,14 @@ def _plainer(case: Case[Expr]) -> Case[Expr]:
     )
 
     def plain(test: Boolean) -> Boolean:
+        if (
+            isinstance(test, Le | Ge)
+            and not test.has(Sum)
+            and bare.is_nonnegative(test.lts - test.gts)
+        ):
+            return Eq(test.lhs, test.rhs)
         if not isinstance(test, Lt | Le | Gt | Ge) or 0 not in test.args or test.has(Sum):
             return test
-        if isinstance(test, Le | Ge) and test.lts.is_Symbol and bare.is_nonnegative(test.lts):
-            return Eq(test.lts, 0) if test.gts == 0 else test
         return positive_when(test.gts - test.lts, bare, strict=isinstance(test, Lt | Gt))
 
     conditions = tuple(by_signs(map(plain, case.conditions)))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import product as all_points
 
-from sympy import Add, And, Eq, Expr, Indexed, Integer, S, Symbol
+from sympy import Add, And, Eq, Expr, Indexed, Integer, Or, S, Symbol, ordered
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.cases import cases, resolved
@@ -162,11 +162,15 @@ def regions(
         return []
 
     def with_region(known: Facts) -> tuple[Boolean, Sides]:
+        choices = [part for part in And.make_args(region) if isinstance(part, Or)]
+        if not all(any(map(known.require, ordered(part.args))) for part in choices):
+            return S.false, (S.Zero, S.Zero)
         bounds = [
             part.func(*(resolved(x, known) for x in part.args), evaluate=False)
             if part.is_Relational
             else part
             for part in And.make_args(region)
+            if part not in choices
         ]
         return And(*bounds), sides(known)
 

@@ -32,7 +32,7 @@ def phases(table: Table, members: Sequence[int]) -> tuple[int, dict[int, int]]:
     inside = set(members)
     rows = {i: [j for j in table.rows[i] if j in inside] for i in members}
     level: dict[int, int] = {}
-    for j, i in reached(rows, members[:1]).items():  # type: ignore[arg-type]
+    for j, i in reached(rows, members[:1]).items():
         level[j] = 0 if i == j else level[i] + 1
     if not table.discrete or inside & table.loops.keys():
         return 1, level

@@ -21,12 +21,18 @@ _FLOAT_TOLERANCE = S(1) / 10**9
 
 def read_table(data: Any, states: Any, assuming: Any, *, discrete: bool) -> tuple[Table, Boolean]:
     """The table of a matrix or a dict, and the condition that the user assumes."""
-    if isinstance(data, Mapping):
-        labels, entries = _from_dict(data, states)
-    else:
-        labels, entries = _from_matrix(data, states, discrete)
+    labels, entries = read_cells(data, states, discrete=discrete)
     is_matrix = not isinstance(data, Mapping)
     return _finished(labels, entries, assuming, discrete=discrete, is_matrix=is_matrix)
+
+
+def read_cells(data: Any, states: Any, *, discrete: bool) -> tuple[list[Hashable], Entries]:
+    """The states, and the entries as they are written."""
+    return (
+        _from_dict(data, states)
+        if isinstance(data, Mapping)
+        else _from_matrix(data, states, discrete)
+    )
 
 
 def explored(

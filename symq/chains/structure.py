@@ -1,13 +1,14 @@
 """Which states lead to which. A symbolic rate counts as positive."""
 
 from collections import deque
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, TypeVar
 
 Graph = Sequence[Mapping[int, Any]]
+Node = TypeVar("Node", bound=Hashable)
 
 
-def reached(graph: Graph, starts: Iterable[int], stops: Iterable[int] = ()) -> dict[int, int]:
+def reached(graph: Any, starts: Iterable[Node], stops: Iterable[Node] = ()) -> dict[Node, Node]:
     """The states reached without going on from `stops`, nearest first, each with the one before."""
     before = {start: start for start in starts}
     ends, queue = set(stops), deque(before)

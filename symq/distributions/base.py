@@ -18,7 +18,7 @@ from symq.derivation.step import step
 from symq.derivation.work import Derived, Work, derivable, repeated
 from symq.distributions.setting import Setting, plain
 from symq.errors import ModelError, NoClosedFormError, UnstableError
-from symq.notation.display import text
+from symq.notation.display import Displayable, text
 from symq.notation.inputs import Vocabulary
 from symq.notation.names import canonical
 from symq.notation.quantities import Mean, Variance
@@ -179,6 +179,23 @@ class Distribution(Derived):
         vars(twin).update(vars(self), _condition=condition, _setting=self._setting.given(condition))
         return twin
 
+    def _recast(
+        self, subject: Symbol, setting: Setting, condition: Boolean = S.true
+    ) -> "Distribution":
+        """The same law under another name, as a result of a model with this setting."""
+        twin = object.__new__(type(self))
+        own = {name: x for name, x in vars(self).items() if name not in ("_x", "_results")}
+        names = {canonical(x.name) for x in setting.parameters}
+        extra = (x for x in self._setting.parameters if canonical(x.name) not in names)
+        facts = self._setting.facts.joined(setting.facts)
+        joint = Setting((*setting.parameters, *extra), self._setting.variables, facts)
+        vars(twin).update(own)
+        keeps_name = self._own_name is not None
+        Distribution.__init__(
+            twin, self._subject if keeps_name else subject, joint, condition & self.condition
+        )
+        return twin
+
     def _is_count(self) -> bool:
         return False
 
@@ -258,7 +275,7 @@ def _where_finite(mean: Expr) -> Expr:
 def put_in(argument: Any, values: Mapping[Basic, Basic]) -> Any:
     if isinstance(argument, Basic):
         return instantiated(argument, values)
-    if isinstance(argument, Distribution):
+    if isinstance(argument, Displayable) and hasattr(argument, "subs"):
         return argument.subs(values)
     if isinstance(argument, Mapping):
         found: dict[Any, Any] = {}

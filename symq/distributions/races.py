@@ -1,6 +1,7 @@
 """Independent clocks: when the first, the last or the k-th rings, and which is first."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from sympy import Add, Eq, Expr, Mul, Product, S, Sum, binomial, factorial, harmonic
@@ -100,6 +101,15 @@ def maximum(work: Work, *laws: Any) -> Distribution:
     return _extreme(_clocks(work, laws), first=False)
 
 
+def others_later(clocks: Sequence[Distribution], i: int, t: Expr) -> Expr:
+    """The chance that clock `i` is first if it rings at `t`."""
+    ties = (law.pmf(t) if j > i and clocks[i]._has_atoms() else 0 for j, law in enumerate(clocks))
+    chances = (
+        law.sf(t) + tie for j, (law, tie) in enumerate(zip(clocks, ties, strict=True)) if j != i
+    )
+    return Mul(*chances)
+
+
 @derivable_function
 def first_to_ring(work: Work, *laws: Any) -> Distribution:
     """The law of which clock, 0, 1, ..., is first. A tie goes to the one that is listed earlier.
@@ -111,20 +121,7 @@ def first_to_ring(work: Work, *laws: Any) -> Distribution:
     setting, _ = setting_of(*clocks)
 
     def wins(i: int) -> Expr:
-        def others_later(t: Expr) -> Expr:
-            ties = (
-                law.pmf(t) if j > i and clocks[i]._has_atoms() else 0
-                for j, law in enumerate(clocks)
-            )
-            return Mul(
-                *(
-                    law.sf(t) + tie
-                    for j, (law, tie) in enumerate(zip(clocks, ties, strict=True))
-                    if j != i
-                )
-            )
-
-        return clocks[i]._expect(Work(), others_later)
+        return clocks[i]._expect(Work(), partial(others_later, clocks, i))
 
     # Against a general law, the others' tails can be averaged, but its own is not known.
     last = max(range(len(clocks)), key=lambda i: (not clocks[i]._own_name, i))

@@ -1,1 +1,1 @@
-"""Processes that are built on chains and laws."""
+"""Processes in time: Poisson, renewal, semi-Markov and Markovian arrivals, and epidemics."""

@@ -109,14 +109,7 @@ class Characteristics:
         yield step(
             Sentence(words, tidy(self.linear, facts.given(z < 1)).xreplace({z: y}), z, y, reached)
         )
-        yield step(
-            Sentence(
-                "Integrating along them, from {} at time 0, gives {} = {}.",
-                z**start,
-                whole,
-                self.pgf(start, t, facts),
-            )
-        )
+        yield step(Sentence("Integrate along them, from {} at time 0.", z**start))
 
 
 def characteristics(model: Model) -> Characteristics:

@@ -164,7 +164,7 @@ class Levels:
     def live(self) -> list[Phase]:
         """The phases that the closed class has far out."""
         graph = {a: {x.phase: x for x in jumps if x.relative} for a, jumps in self.far.items()}
-        return sorted(reached(graph, {a for level, a in self.closed if level >= self.first}))  # type: ignore[arg-type, misc]
+        return sorted(reached(graph, {a for level, a in self.closed if level >= self.first}))
 
     @cached_property
     def drifts(self) -> list[Expr]:

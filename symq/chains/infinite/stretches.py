@@ -104,7 +104,7 @@ def solution(line: Line, row: Callable[[Facts], Row], x: Expr, facts: Facts) -> 
         for p in found
         if (p.value.up != 0 and p.value.down != 0) or facts.require(p.low <= p.high)
     ]
-    first = last = place_of(found, x, facts)  # type: ignore[arg-type]
+    first = last = place_of(found, x, facts)
     while first > 0 and found[first].value.down != 0:
         first -= 1
     while last + 1 < len(found) and found[last].value.up != 0:

@@ -130,7 +130,7 @@ def _by_detailed_balance(ring: Ring, rates: dict[int, dict[int, Poly]]) -> dict[
     if any(i not in rates[j] for i, row in rates.items() for j in row):
         return None
     ratios: dict[int, Quotient] = {}
-    for j, i in reached(rates, [next(iter(rates))]).items():  # type: ignore[arg-type]
+    for j, i in reached(rates, [next(iter(rates))]).items():
         top, bottom = ratios.get(i, (ring.one, ring.one))
         ratios[j] = (
             (top, bottom) if i == j else lowest_terms(top * rates[i][j], bottom * rates[j][i])
