@@ -3,6 +3,7 @@
 from .chains.chain import CTMC, DTMC
 from .chains.events import Transitions
 from .chains.files import read_chain
+from .chains.qbd import QBD
 from .chains.rules import Rule
 from .chains.semigroups import check_semigroup
 from .derivation.derivation import Derivation, derive
@@ -43,9 +44,12 @@ from .notation.display import init_printing, latex
 from .notation.reader import parse
 from .notation.values import evaluate, subs
 from .processes.epidemics import Epidemic
+from .processes.interrupted import IPP
+from .processes.markovian import BMAP, MAP, MMPP
 from .processes.poisson import PoissonProcess
 from .processes.renewal import RenewalProcess
 from .processes.semi_markov import SemiMarkovProcess
+from .processes.spatial import SpatialProcess
 from .publish.diagrams.diagram import Diagram, draw
 from .publish.document import Document
 from .publish.notes import notes
@@ -55,8 +59,13 @@ from .queues.queue import Queue
 
 __version__: str
 __all__ = [
+    "BMAP",
     "CTMC",
     "DTMC",
+    "IPP",
+    "MAP",
+    "MMPP",
+    "QBD",
     "Binomial",
     "Coxian",
     "Derivation",
@@ -93,6 +102,7 @@ __all__ = [
     "RenewalProcess",
     "Rule",
     "SemiMarkovProcess",
+    "SpatialProcess",
     "Station",
     "SymqError",
     "TooLargeError",

@@ -14,6 +14,7 @@ from sympy import (
     Dummy,
     Expr,
     Lambda,
+    LambertW,
     Rational,
     S,
     Symbol,
@@ -168,7 +169,7 @@ def _lowered(expr: Expr, root: Root) -> Expr:
 def with_values(expr: Expr, values: Mapping[Symbol, Expr], facts: Facts) -> Expr:
     """`expr` with the roots put in, and square roots out of the denominator if that is shorter."""
     value = instantiated(expr, values)
-    surds = not Tuple(*values.values()).has(Defined, CRootOf)
+    surds = not Tuple(*values.values()).has(Defined, CRootOf, LambertW)
     if not surds or not expr.is_rational_function() or size(value) > _READABLE:
         return value
     if not value.free_symbols:

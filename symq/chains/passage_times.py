@@ -4,9 +4,11 @@ from dataclasses import replace
 
 from sympy import Expr, S
 
+from symq.algebra.blocks import Block
 from symq.chains.passage import Passage
 from symq.derivation.work import Work
 from symq.distributions.generated import PGFLaw
+from symq.distributions.phase_forms import PhaseForm
 from symq.distributions.times import TimeLaw
 from symq.distributions.transforms import ByTransform, numeric_order
 from symq.notation.quantities import Chance
@@ -26,6 +28,16 @@ class _PassageLaw(ByTransform):
 
     def _finite_moment(self, work: Work, order: Expr) -> Expr:
         return self._passage.moment(work, numeric_order(order), self._subject)
+
+    def _phase_form(self) -> PhaseForm | None:
+        """The phases are the states on the way, in the order of the chain."""
+        passage, states = self._passage, self._passage.running
+        if not (passage.is_certain and states):
+            return None
+        matrix, discrete = passage.matrix(states), passage.table.discrete
+        leaving = Block([[matrix[i].get(j, S.Zero) for j in states] for i in states])
+        start = Block([[passage.start.get(i, S.Zero) for i in states]])
+        return PhaseForm(start, leaving.complement() if discrete else -leaving, discrete)
 
 
 class _Time(_PassageLaw, TimeLaw):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar, NoReturn
+from typing import Any, ClassVar, NoReturn, Self
 
 from sympy import Basic, Expr, Piecewise, S, Symbol, exp
 from sympy.logic.boolalg import Boolean
@@ -15,7 +15,7 @@ from symq.algebra.substitution import instantiated
 from symq.algebra.tidy import neat, shortest, size
 from symq.derivation.equations import equal
 from symq.derivation.step import step
-from symq.derivation.work import Derived, Work, derivable, repeated
+from symq.derivation.work import Derived, Origin, Work, derivable, repeated
 from symq.distributions.setting import Setting, plain
 from symq.errors import ModelError, NoClosedFormError, UnstableError
 from symq.notation.display import Displayable, text
@@ -42,6 +42,7 @@ class Distribution(Derived):
 
     _own_name: str | None = None  # that of a general law
     # The sum is a law of its own, defined in a module that needs this one, and so set from there.
+    _built: Origin | None = None  # the first call that gave this law, which tells its structure
     _add: ClassVar[Callable[[Any, Any], "Distribution"]]
 
     def __init__(self, subject: Symbol, setting: Setting, condition: Boolean = S.true) -> None:
@@ -195,6 +196,15 @@ class Distribution(Derived):
             twin, self._subject if keeps_name else subject, joint, condition & self.condition
         )
         return twin
+
+    def _with_history(self, work: Work, origin: Origin) -> Self:
+        twin = super()._with_history(work, origin)
+        twin._built = self._built or self._origin or origin
+        return twin
+
+    def _phase_form(self) -> Any:
+        """The `PhaseForm` of a law that is given by its phases."""
+        return None
 
     def _is_count(self) -> bool:
         return False

@@ -1,7 +1,7 @@
 """Reading and checking the parameters of a named law."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any
 
 from sympy import Add, Expr, S
 from sympy.logic.boolalg import Boolean
@@ -85,8 +85,6 @@ class Parameters:
 class Named(Distribution):
     """A law that is built by calling its class."""
 
-    _built: Origin | None = None  # that call, once the law is the result of another
-
     def _start(self, given: Parameters, *arguments: Any) -> None:
         Distribution.__init__(self, given.setting().unused("X", "Y"), given.setting())
         self._origin, self._work = Origin(None, type(self), arguments, {}), Work()
@@ -96,11 +94,6 @@ class Named(Distribution):
         result = work.known[name] = decided(value, self._setting.facts)
         work.add(lambda: step(Sentence("For the law {},", self._lines()[0]), equal(name, result)))
         return result
-
-    def _with_history(self, work: Work, origin: Origin) -> Self:
-        twin = super()._with_history(work, origin)
-        twin._built = self._built or self._origin
-        return twin
 
     def _lines(self) -> Sequence[Sentence]:
         assert self._origin is not None

@@ -48,6 +48,20 @@ class Range(Math):
 
 
 @dataclass(frozen=True)
+class Written(Math):
+    """A fixed formula of our own in LaTeX: one in matrices, whose order SymPy would lose."""
+
+    source: str
+
+    def printed(self, printer: Printer) -> str:
+        if isinstance(printer, LatexPrinter):
+            return self.source
+        signs = {"pi": "π", "alpha": "α", "lambda": "λ", "rho": "ρ", "Psi": "Ψ", "dots": "…"}
+        plain = re.sub(r"\\(\w+?)(?![a-z])", lambda m: signs.get(m[1], m[1]), self.source)
+        return re.sub(r"\^\{(.*?)\}", r"^(\1)", re.sub(r"_\{(\w)\}", r"_\1", plain))
+
+
+@dataclass(frozen=True)
 class Braces(Math):
     """A set, with its members in the order given."""
 

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 from sympy import Add, Dummy, Expr, IndexedBase, Lambda, S, Symbol
 
@@ -68,8 +68,9 @@ class Process(Displayable):
 class ArrivalProcess(Process):
     """A process that counts. ``A + B`` merges two independent ones."""
 
-    # Each takes two processes, and gives their merger if it knows a better form for it.
-    _mergers: ClassVar[list[Callable[[Any, Any], Any]]] = []
+    def _merged_with(self, other: Any, *, first: bool) -> "ArrivalProcess | None":
+        """The merger, if this process knows a better form for it."""
+        return None
 
     @abstractmethod
     def rate(self) -> Expr:
@@ -82,8 +83,8 @@ class ArrivalProcess(Process):
     def __add__(self, other: Any) -> "ArrivalProcess":
         if not isinstance(other, ArrivalProcess):
             raise ModelError(f"Only arrival processes merge, and {other!r} is none.")
-        found = (merger(self, other) for merger in self._mergers)
-        return next((x for x in found if x is not None), None) or Superposition(self, other)
+        found = self._merged_with(other, first=True) or other._merged_with(self, first=False)
+        return found or Superposition(self, other)
 
     def __radd__(self, other: Any) -> "ArrivalProcess":
         return self if other == 0 else self + other

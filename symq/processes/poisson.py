@@ -441,6 +441,12 @@ class PoissonProcess(ArrivalProcess):
         """The process that adds an independent `jump`, a law, at each arrival."""
         return CompoundPoisson(self, jump)
 
+    def _merged_with(self, other: Any, *, first: bool) -> "PoissonProcess | None":
+        if not isinstance(other, PoissonProcess):
+            return None
+        a, b = (other, self) if self._is_homogeneous else (self, other)
+        return a._times(S.One, b, added=at(b._intensity, a._clock))
+
     def chain(self) -> CTMC:
         """The count, as a pure birth chain."""
         n = index_symbol(self._setting.unused("n", "m", "k").name, S.Zero)
@@ -456,14 +462,3 @@ def _with_intensity(intensity: Lambda, name: str, assumed: Boolean) -> PoissonPr
     clock = Setting().including(intensity).unused(name, "u", "v")
     clock = default_symbol(clock.name)
     return PoissonProcess(at(intensity, clock), clock, assuming=assumed)
-
-
-def _merged(first: Any, second: Any) -> PoissonProcess | None:
-    if not (isinstance(first, PoissonProcess) and isinstance(second, PoissonProcess)):
-        return None
-    first, second = (second, first) if first._is_homogeneous else (first, second)
-    merger: PoissonProcess = first._times(S.One, second, added=at(second._intensity, first._clock))
-    return merger
-
-
-ArrivalProcess._mergers.append(_merged)

@@ -1,24 +1,80 @@
 """Which method of analysis applies to a queue."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 from sympy import Expr, S
 
+from symq.errors import NoClosedFormError
+from symq.processes.markovian import MAP
 from symq.queues.classes import WithClasses
 from symq.queues.finite_room import FiniteRoom
 from symq.queues.general_gaps import GeneralGaps
 from symq.queues.general_service import GeneralService
 from symq.queues.markovian import Insensitive, Markovian
+from symq.queues.markovian_arrivals import MarkovianArrivals
+from symq.queues.matrix_station import MatrixStation, arrival_phases, service_phases
+from symq.queues.phase_queue import PhaseQueue
+from symq.queues.phase_service import PhaseService
 from symq.queues.single_server import OtherOrder, SingleMarkovian
 from symq.queues.spec import Spec
 from symq.queues.station import Station, Unsolved
 
+Kind = TypeVar("Kind", bound=Station)
+
 
 def station_of(queue: Any, spec: Spec) -> Station:
-    return _method(spec)(queue, spec)
+    return _kept(queue, spec, _method(spec))
+
+
+def _kept(queue: Any, spec: Spec, kind: type[Kind]) -> Kind:
+    """A matrix is solved for once."""
+    if not issubclass(kind, MatrixStation):
+        return kind(queue, spec)
+    station: Kind = vars(queue).setdefault("_results", {}).setdefault(kind, kind(queue, spec))
+    return station
+
+
+def matrix_station(queue: Any, spec: Spec, *moments: str) -> MatrixStation:
+    """The first method that has phases at one of these moments."""
+    kinds = _matrix_methods(spec)
+    for at in moments:
+        if found := [kind for kind in kinds if at in (kind.moment, "any")]:
+            return _kept(queue, spec, found[0])
+    raise NoClosedFormError(
+        f"{spec.name()} has no such matrices. In time they need phase-type services and single "
+        f"Markovian arrivals; at arrivals, one server with phase-type services and independent "
+        f"gaps; at departures, one server and Markovian arrivals. There must be no limit on the "
+        f"room."
+    )
+
+
+def _matrix_methods(spec: Spec) -> list[type[MatrixStation]]:
+    """Those that apply, with the one that has the smallest matrices first."""
+    if (
+        spec.has_classes
+        or spec.vacation
+        or spec.room is not S.Infinity
+        or not spec.servers.is_Integer
+        or spec.discipline not in ("FCFS", "LCFS", "SIRO")
+    ):
+        return []
+    arrivals, service, one = arrival_phases(spec), service_phases(spec), spec.servers == 1
+    applies: dict[Any, Any] = {
+        PhaseService: service and one and not (spec.process or spec.batch or spec.slotted),
+        PhaseQueue: service and isinstance(arrivals, MAP) and (one or not spec.slotted),
+        MarkovianArrivals: arrivals and one and not spec.slotted,
+    }
+    return [kind for kind, on in applies.items() if on]
 
 
 def _method(spec: Spec) -> type[Station]:
+    if not spec.process and (scalar := _scalar_method(spec)) is not Unsolved:
+        return scalar
+    kinds = _matrix_methods(spec)
+    return kinds[0] if kinds else Unsolved
+
+
+def _scalar_method(spec: Spec) -> type[Station]:
     poisson, exponential = (
         all(isinstance(x, Expr) for x in times.values()) for times in (spec.arrivals, spec.services)
     )

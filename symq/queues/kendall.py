@@ -7,7 +7,10 @@ from sympy import Expr, Symbol
 
 from symq.distributions.base import Distribution
 from symq.distributions.general import General
+from symq.distributions.named_counts import Geometric
 from symq.distributions.named_times import Deterministic, Erlang, Exponential, Gamma
+from symq.distributions.phase_forms import phases_of
+from symq.distributions.phases import DiscretePhaseType, PhaseType
 from symq.distributions.sums import Hyperexponential
 from symq.errors import ModelError
 from symq.notation.inputs import Vocabulary
@@ -22,8 +25,9 @@ _SPELLINGS = {
     "priority": "NP, nonpreemptive, nonpreemptive priority, priority NP",
     PREEMPTIVE: "PR, preemptive, preemptive resume, priority PR, priority preemptive",
 }
-_LAW = re.compile(r"(M|D|GI?|PH)|([EH])_?(\d+|[A-Z])", re.IGNORECASE)
+_LAW = re.compile(r"(M|D|GI?|PH|GEO|B?MAP|MMPP|IPP)|([EH])_?(\d+|[A-Z])", re.IGNORECASE)
 _SIZE = re.compile(r"\d+|[^\W\d]\w*")
+PROCESSES = ("MAP", "BMAP", "MMPP", "IPP")
 _INFINITE = {"oo", "inf", "infty", "infinity", "∞"}
 _FORM = "Write arrivals/services/servers[/capacity[/population]], as in M/M/c/K."
 
@@ -61,7 +65,7 @@ def read_kendall(kendall: Any) -> dict[str, str]:
         if not (law := _LAW.fullmatch(field)):
             raise ModelError(
                 f'In "{kendall}", "{field}" names no {name} law. The letters are M, D, G, GI, '
-                "Ek, Hk and PH."
+                "Ek, Hk, PH, Geo, MAP and BMAP."
             )
         found[name] = law[1].upper() if law[1] else law[2].upper() + law[3].lower()
     for name, field in zip(("servers", "capacity", "population"), fields[2:], strict=False):
@@ -79,6 +83,13 @@ def lettered(
     letter: str, rate: Expr, name: str, words: Vocabulary, *, default: bool
 ) -> Distribution:
     """The law of a Kendall letter with this rate, which is one over its mean."""
+    if letter in PROCESSES:
+        raise ModelError(
+            f"{letter} stands for arrivals that are given as such a process, as in "
+            f"arrival=MAP(D0, D1)."
+        )
+    if letter == "GEO":
+        return Geometric(words.expression("p" if name == "A" else "q", name) if default else rate)
     if letter == "D":
         return Deterministic(1 / rate)
     if letter in ("G", "GI"):
@@ -101,6 +112,10 @@ def fits(letter: str, law: Distribution) -> bool:
     """Whether a law is of the kind that a Kendall letter says."""
     if letter in ("G", "GI"):
         return True
+    if letter == "GEO" or letter in PROCESSES:
+        return letter == "GEO" and isinstance(law, Geometric)
+    if letter == "PH" and law._is_count():
+        return phases_of(law, discrete=True) is not None
     if letter == "PH":
         s = Symbol("the argument", positive=True)
         return bool(law.lst(s).is_rational_function(s))
@@ -117,4 +132,6 @@ def letter_of(law: Any) -> str:
         return "M"
     if isinstance(law, Erlang):
         return f"E{law._shape}" if law._shape.is_Integer else "Ek"
-    return "D" if isinstance(law, Deterministic) else "G"
+    if isinstance(law, PhaseType | DiscretePhaseType):
+        return "PH"
+    return "D" if isinstance(law, Deterministic) else "Geo" if isinstance(law, Geometric) else "G"

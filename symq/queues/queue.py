@@ -1,20 +1,23 @@
 """One station with its servers and its waiting room."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, Self
 
-from sympy import And, Expr, S
+from sympy import And, Expr, ImmutableMatrix, S
 from sympy.logic.boolalg import Boolean
 
+from symq.chains.block_reading import whole_number
 from symq.chains.chain import Chain
 from symq.derivation.equations import equal
 from symq.derivation.step import step
 from symq.derivation.work import Work, derivable, without_results
 from symq.distributions.base import Distribution
-from symq.errors import ModelError, UnstableError
+from symq.errors import ModelError, NoClosedFormError, TooLargeError, UnstableError
 from symq.notation.display import Displayable, Range, Sentence, joined
-from symq.queues.choice import station_of
+from symq.queues.choice import matrix_station, station_of
 from symq.queues.infinite_servers import size_from_empty
+from symq.queues.phase_queue import SLOTS, PhaseQueue
 from symq.queues.spec import Time, read_spec
 from symq.queues.station import Station
 from symq.queues.summary import Summary, summary_of
@@ -26,14 +29,16 @@ class Queue(Displayable):
     Parameters
     ----------
     kendall : such as "M/M/c/K", "M/G/1/PS" or, with a finite population, "M/M/1//N".
-    arrival : a rate, by default lam, or the law of the gaps. With a finite population it is the
-        rate of one idle source. A dict gives classes, of which the first has the highest priority.
+    arrival : a rate, by default lam, the law of the gaps, or an arrival process. With a finite
+        population it is the rate of one idle source. A dict gives classes, of which the first has
+        the highest priority.
     service : the rate of one server, by default mu, or a law; with classes, a dict of those.
     servers, capacity, population : numbers, symbols or oo. The capacity includes those in service.
     discipline : "FCFS", "LCFS", "LCFS-PR", "PS", "SIRO", "priority" or "preemptive priority".
     batch : the number that arrive together, or its law.
     vacation : the time for which the server leaves whenever it finds the system empty.
     assuming : a condition on the parameters.
+    digits : makes matrix-analytic methods work in so many digits, and seek no formula.
 
     >>> Queue("M/M/2/3", arrival=1, service=1).blocking_probability()
     1/11
@@ -52,10 +57,11 @@ class Queue(Displayable):
         batch: Any = None,
         vacation: Any = None,
         assuming: Any = None,
+        digits: int | None = None,
     ) -> None:
         keywords = {"arrival": arrival, "service": service, "servers": servers}
         keywords |= {"capacity": capacity, "population": population, "discipline": discipline}
-        keywords |= {"batch": batch, "vacation": vacation}
+        keywords |= {"batch": batch, "vacation": vacation, "digits": digits}
         self._spec = read_spec(kendall, keywords, assuming)
 
     @property
@@ -70,7 +76,12 @@ class Queue(Displayable):
 
     def chain(self, at: str = "time") -> Chain:
         """The chain of the number in the system: in "time", or at each "arrival" or "departure"."""
-        return self._station.chain(_moment(at))
+        try:
+            return self._station.chain(_moment(at))
+        except NoClosedFormError:
+            with suppress(NoClosedFormError, TooLargeError):
+                return matrix_station(self, self._spec, "time").chain(at)
+            raise
 
     @derivable
     def system_size(
@@ -153,6 +164,69 @@ class Queue(Displayable):
             work.add(step(Sentence("{}", str(error))))
             return S.false
 
+    def solution_form(self) -> str:
+        """Whether its matrices are "closed" formulas, exact "algebraic" numbers, or "numeric"."""
+        return matrix_station(self, self._spec, "any").solution.form
+
+    @derivable
+    def rate_matrix(self, work: Work, *, at: str | None = None) -> ImmutableMatrix:
+        """R, of the chain in "time" or at each "arrival"; by default the first that there is."""
+        if at not in (None, "time", "arrival"):
+            raise ModelError(
+                f'A rate matrix belongs to the chain in "time" or at "arrival", not {at!r}.'
+            )
+        station = matrix_station(self, self._spec, *([at] if at else ["time", "arrival"]))
+        ratio = (
+            station.blocks.levels.ratio
+            if isinstance(station, PhaseQueue)
+            else station.solution.matrix
+        )
+        return station.final(work, None, ratio)
+
+    @derivable
+    def g_matrix(self, work: Work) -> ImmutableMatrix:
+        """G: the phase at the end of a busy period, by the phase at its start."""
+        station = matrix_station(self, self._spec, "departure", "time")
+        return station.final(work, None, station.solution.matrix)
+
+    @derivable
+    def level_vector(self, work: Work, n: Any, *, at: str = "time") -> ImmutableMatrix:
+        """The probabilities of `n` customers in the system and each phase, as a row."""
+        station = matrix_station(self, self._spec, _moment(at), "any")
+        return station.final(
+            work, at, station.rows(at).chance(whole_number(self._spec.setting, n, "A level"))
+        )
+
+    @derivable
+    def level_pgf(self, work: Work, z: Any, *, at: str = "time") -> ImmutableMatrix:
+        """The generating function of the number in the system, by the phase of the arrivals."""
+        station, z = (
+            matrix_station(self, self._spec, "departure"),
+            self._spec.setting.argument(z, "The argument"),
+        )
+        if (abs(z).is_number and abs(z) > 1) or (
+            z.free_symbols and station.solution.form == "numeric"
+        ):
+            raise NoClosedFormError(
+                "This generating function is known at numbers in the unit disc."
+            )
+        return station.final(work, _moment(at), station.rows(at).pgf(z))
+
+    @derivable
+    def block(self, work: Work, k: Any, *, at: str, boundary: bool = False) -> ImmutableMatrix:
+        """A_k of the chain at "arrival" or at "departure"; with `boundary`, B_k.
+
+        At arrivals, k services end in a gap; B_k leads from level k to 0. At departures, k arrive
+        during a service; B_k leads from level 0 to k.
+        """
+        words = "services that end in a gap" if at == "arrival" else "arrivals during a service"
+        work.add(
+            step(f"Count the {words}, by the first and the last phase, and average over that time.")
+        )
+        return matrix_station(self, self._spec, _moment(at)).block(
+            whole_number(self._spec.setting, k, "The index of a block"), boundary=boundary
+        )
+
     @derivable
     def summary(self, work: Work) -> Summary:
         """The usual measures: a dict by their names, which displays as a table."""
@@ -170,10 +244,12 @@ class Queue(Displayable):
             for name, law in (("batches", spec.batch), ("vacations", spec.vacation))
             if law
         ]
+        if spec.process is not None:
+            parts[0] += Sentence(f" from {spec.process._order} phases")
         line = Sentence("{} with {}", spec.name(), joined(parts, " and "))
         if conditions := spec.setting.facts.conditions:
             line += Sentence(", assuming {}", Range(And(*conditions)))
-        return [line]
+        return [line, *[Sentence(SLOTS)] * spec.slotted]
 
     def __getstate__(self) -> dict[str, Any]:
         return without_results(self)

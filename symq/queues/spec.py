@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
 from sympy import Add, And, Basic, Expr, Le, Lt, Piecewise, S, Symbol
@@ -11,17 +12,20 @@ from symq.algebra.conditions import positive_when
 from symq.algebra.facts import Facts
 from symq.algebra.substitution import instantiated
 from symq.algebra.tidy import neat
+from symq.chains.block_reading import checked_digits
 from symq.chains.reading import setting_of
 from symq.distributions.base import Distribution, put_in
 from symq.distributions.general import General
 from symq.distributions.named_counts import Discrete
-from symq.distributions.named_times import Exponential
+from symq.distributions.named_times import Deterministic, Exponential
 from symq.distributions.setting import Setting
 from symq.distributions.sums import as_count, as_time
 from symq.errors import ModelError
 from symq.notation.display import Sentence, joined, quoted, text
 from symq.notation.inputs import Vocabulary
 from symq.notation.names import canonical
+from symq.processes.markovian import BMAP, MAP
+from symq.queues.arrivals import taken_apart
 from symq.queues.kendall import discipline_of, disciplines, fits, letter_of, lettered, read_kendall
 
 # An exponential time is held as its rate, which may be 0.
@@ -47,6 +51,18 @@ class Spec:
     vacation: Distribution | None
     assumed: Boolean
     setting: Setting
+    process: BMAP | None = None  # if there is one, `arrivals` has its rate
+    digits: int | None = None
+
+    @cached_property
+    def slotted(self) -> bool:
+        """Whether all gaps and services are whole numbers of slots."""
+        if self.process is not None:
+            return self.process._discrete
+        times = [*self.arrivals.values(), *self.services.values()]
+        counts = [isinstance(x, Distribution) and x._is_count() for x in times]
+        fixed = (isinstance(x, Deterministic) and x.mean().is_Integer for x in times)
+        return any(counts) and all(map(any, zip(counts, fixed, strict=True)))
 
     @property
     def has_classes(self) -> bool:
@@ -113,6 +129,7 @@ class Spec:
         given = {name: getattr(self, name) for name in (*_SIZES, "discipline", "batch", "vacation")}
         for name, times in (("arrival", self.arrivals), ("service", self.services)):
             given[name] = times if self.has_classes else times[None]
+        given |= {"arrival": self.process or given["arrival"], "digits": self.digits}
         return read_spec(None, put_in(given, values), assumed)
 
     def name(self) -> Sentence:
@@ -123,6 +140,8 @@ class Spec:
         letters = [
             {letter_of(x) for x in times.values()} for times in (self.arrivals, self.services)
         ]
+        if self.process is not None:
+            letters[0] = {"MAP" if isinstance(self.process, MAP) else "BMAP"}
         laws = "/".join(found.pop() if len(found) == 1 else "G" for found in letters)
         return Sentence(laws + "/{}" * len(sizes) + suffix, *sizes)
 
@@ -131,7 +150,8 @@ def read_spec(kendall: Any, keywords: Mapping[str, Any], assuming: Any) -> Spec:
     """Keywords fill in what the string leaves open, and must agree with the rest."""
     fields = {} if kendall is None else read_kendall(kendall)
     given = {name: value for name, value in keywords.items() if value is not None}
-    words = Vocabulary()
+    process, known = taken_apart(given, fields)
+    words = known.vocabulary()
     for law in (x for x in _flat(given.values()) if isinstance(x, Distribution)):
         words.learn([x if isinstance(x, Symbol) else x(S.One) for x in law._setting.parameters])
     sizes = _sizes(fields, given, words.learn([given, assuming]))
@@ -142,7 +162,7 @@ def read_spec(kendall: Any, keywords: Mapping[str, Any], assuming: Any) -> Spec:
         raise ModelError("arrival and service must be dicts with the same classes.")
     batch, vacation = _batch(given.get("batch"), words), _vacation(given.get("vacation"), words)
     assumed = words.condition(assuming, "assuming")
-    facts = Facts().counting(x for size in sizes for x in size.free_symbols)
+    facts = known.facts.counting(x for size in sizes for x in size.free_symbols)
     for law in (
         x
         for x in (*arrivals.values(), *services.values(), batch, vacation)
@@ -173,6 +193,8 @@ def read_spec(kendall: Any, keywords: Mapping[str, Any], assuming: Any) -> Spec:
         vacation,
         assumed,
         setting,
+        process,
+        checked_digits(given.get("digits")),
     )
 
 

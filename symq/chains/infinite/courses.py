@@ -15,7 +15,7 @@ from symq.algebra.identity import pinned
 from symq.algebra.merging import in_cases, merged
 from symq.algebra.products import fresh_index
 from symq.algebra.substitution import instantiated, substituted
-from symq.algebra.tidy import joined_bases, size
+from symq.algebra.tidy import joined_bases, neat, size
 from symq.chains.infinite import bessel
 from symq.chains.infinite.characteristics import characteristics
 from symq.chains.infinite.green import OneWay, reach_of
@@ -201,7 +201,7 @@ class Course:
         assert steps is not None
         up, down = steps[S.One,], steps[S.NegativeOne,]
         value = bessel.displacement(
-            Walk(up, down, up + down), j - self.start, t, facts, discrete=line.discrete
+            Walk(up, down, neat(up + down, facts)), j - self.start, t, facts, discrete=line.discrete
         )
         words = (
             "The steps up and down are independent Poisson counts. Summing over the number of "

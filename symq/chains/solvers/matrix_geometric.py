@@ -3,22 +3,16 @@
 Longer steps become steps of one between blocks of levels.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import product
+from typing import Any
 
-from flint import arb, arb_mat, ctx
-from sympy import ImmutableMatrix, S
+from sympy import Expr, S
 
-from symq.algebra.quadratic_matrices import (
-    BITS,
-    ball,
-    digits_of,
-    identity,
-    inverse,
-    rate_matrix,
-    solve,
-)
-from symq.chains.infinite.levels import Levels, Place
+from symq.algebra.blocks import Block, bits_for
+from symq.chains.infinite.levels import Levels
+from symq.chains.solvers.blocks import Repeating, solved_boundary
 from symq.chains.solvers.level_steps import declare, drift_step
 from symq.derivation.step import Step, step
 from symq.derivation.work import Work
@@ -38,8 +32,7 @@ def applies(levels: Levels) -> bool:
 
 def stationary_law(work: Work, levels: Levels) -> Distribution:
     levels.stability()
-    with ctx.workprec(BITS):
-        parts = _solution(levels)
+    parts = _solution(levels)
     law = level_law(levels.model.setting, S.true, levels.axis, parts)
     declare(work, law, {})
 
@@ -54,7 +47,7 @@ def stationary_law(work: Work, levels: Levels) -> Distribution:
         yield step(Sentence(words, levels.n, parts.block[0][0], size), theorem="Neuts's theorem")
         found = Sentence("Logarithmic reduction gives R in digits, with its residual checked")
         if size <= 4:
-            shown = ImmutableMatrix(size, size, [digits_of(x, 6) for x in parts.ratio.entries()])
+            shown = parts.ratio.matrix().evalf(6)
             found += Sentence(": {}", shown)
         yield step(found + Sentence("."))
         yield step(
@@ -79,30 +72,34 @@ def _solution(levels: Levels) -> MatrixGeometric:
             "before the blocks repeat."
         )
     index = {place: i for i, place in enumerate([*head, *block])}
-    down, local, up = blocks = [arb_mat(size, size) for _ in range(3)]
-    rates, resets = arb_mat(count, count), arb_mat(size, count)
+    moves: dict[Any, dict[tuple[int, int], Expr]] = {
+        x: defaultdict(int) for x in (-1, 0, 1, "all", "resets")
+    }
     for (level, phase), i in index.items():
         for jump in levels.jumps(level, phase):
-            rate, target = ball(jump.rate), (next(jump.levels(level)), jump.phase)
-            rates[i, i] -= rate
+            target = next(jump.levels(level)), jump.phase
+            moves["all"][i, i] -= jump.rate
             if target in index and (jump.relative or level < start):
-                rates[i, index[target]] += rate
+                moves["all"][i, index[target]] += jump.rate
             if (row := i - len(head)) >= 0:
-                local[row, row] -= rate
+                moves[0][row, row] -= jump.rate
                 if jump.relative:
                     side, offset = divmod(target[0] - start, stride)
-                    blocks[side + 1][row, index[start + offset, jump.phase] - len(head)] += rate
+                    moves[side][row, index[start + offset, jump.phase] - len(head)] += jump.rate
                 elif target in index:
-                    resets[row, index[target]] += rate
-    ratio = rate_matrix(up, local, down)
-    visits = inverse(identity(size) - ratio)
-    back, fallen, totals = ratio * down, visits * resets, visits * arb_mat(size, 1, [1] * size)
-    for row, j in product(range(size), range(count)):
-        rates[len(head) + row, j] += fallen[row, j] + (
-            back[row, j - len(head)] if j >= len(head) else 0
-        )
-    for i in range(count):  # the total takes the place of one equation
-        rates[i, 0] = totals[i - len(head), 0] if i >= len(head) else arb(1)
-    law = solve(rates.transpose(), arb_mat(count, 1, [1] + [0] * (count - 1))).entries()
-    near: dict[Place, arb] = dict(zip(head, law, strict=False))
-    return MatrixGeometric(near, block, stride, arb_mat(1, size, law[len(head) :]), ratio)
+                    moves["resets"][row, index[target]] += jump.rate
+
+    def matrix(name: Any, rows: int = size, columns: int = size) -> Block:
+        return Block.sparse(moves[name], rows, columns, bits_for(15))
+
+    repeating = Repeating(matrix(1), matrix(0), matrix(-1), levels.model.setting)
+    passage = repeating.passage_in_digits(bits_for(15))
+    ratio = repeating.ratio_from(passage.matrix)
+    law = solved_boundary(
+        matrix("all", count, count), ratio, repeating.down, matrix("resets", size, count)
+    )
+    near, first = (
+        law.part(None, range(len(head))) if head else None,
+        law.part(None, range(len(head), count)),
+    )
+    return MatrixGeometric(head, near, block, stride, first, ratio, passage, levels.facts)
