@@ -6,6 +6,7 @@ import random
 import numpy as np
 import oracle
 import pytest
+import sympy
 from pytest import approx
 from support import compiled
 from sympy import Eq, Max, Rational, lambdify, oo
@@ -273,3 +274,11 @@ def test_laws_pickle_and_take_a_symbolic_start():
     time = pickle.loads(pickle.dumps(CTMC.birth_death(lam, mu, n).hitting_time(0, start=i)))
     assert time.subs({i: 3, lam: 1, mu: 2}).mean() == 3
     assert time.mean().subs({i: 0, lam: 1, mu: 1}) == 0
+
+
+@pytest.mark.parametrize("rise", [1, 2])
+def test_a_symbolic_start_may_lie_in_the_target(rise):
+    start = sympy.Symbol("i", integer=True, nonnegative=True)
+    chain = CTMC.from_rules({n: (0, oo)}, [Rule({n: n + rise}, 2), Rule({n: n - 1}, 1)])
+    mean = chain.hitting_time(0, start=start).mean()
+    assert [mean.subs(start, x) for x in (0, 1)] == [0, oo]

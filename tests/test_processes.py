@@ -7,9 +7,9 @@ from functools import cache
 import numpy as np
 import pytest
 from pytest import approx
-from scipy import integrate, linalg, stats
+from scipy import integrate, linalg, special, stats
 from support import assert_same, compiled
-from sympy import Min, Piecewise, Rational, S, exp, oo, pi, sin, symbols
+from sympy import Min, Piecewise, Rational, S, exp, floor, oo, pi, sin, symbols
 
 from symq import (
     CTMC,
@@ -34,6 +34,7 @@ from symq import (
     derive,
     evaluate,
     from_pdf,
+    minimum,
     random_sum,
 )
 from symq.abc import k, lam, mu, n, p, s, t, z
@@ -444,3 +445,61 @@ def test_subs_derives_anew():
     assert MACHINE.subs({"a": 1, "lam": 1}).mean_stay(0) == 1 - exp(-1)
     with pytest.raises(ModelError, match="negative"):
         POISSON.subs({a: -1})
+
+
+def test_paths_and_ranks_must_be_possible():
+    rank = symbols("rank")
+    time = PoissonProcess(lam).arrival_time(rank, given={(end := symbols("t")): n})
+    assert (time.mean(), time.condition) == (rank * end / (n + 1), rank <= n)
+    for times in ([0.5, 3], [1.5, 0.5]):
+        with pytest.raises(ModelError, match="must rise"):
+            PoissonProcess(1).arrival_density(2, times)
+
+
+def test_rates_with_steps_poles_horizons_and_other_clocks():
+    assert PoissonProcess(floor(t)).count(3.5).mean() == Rational(9, 2)
+    assert PoissonProcess(10 - t, assuming=t <= 10).count(t).mean().expand() == 10 * t - t**2 / 2
+    assert (PoissonProcess(u) + PoissonProcess(u, time=u)).count(2).mean().expand() == 2 * u + 2
+    assert evaluate(PoissonProcess(a / (1 + t)).arrival_time().mean(), {a: 3}) == 0.5
+    with pytest.raises(ModelError, match="infinite integral"):
+        PoissonProcess(1 / (1 - t) ** 2).count(2)
+
+
+def test_sums_of_jumps_with_kinks_and_mergers():
+    total = PoissonProcess(2).compound(Uniform(0, 1)).count(t)
+    assert evaluate(total.cdf(x), {x: 0.5, t: 1}) == approx(np.exp(-2) * special.i0(2))
+    assert (RenewalProcess(Erlang(2, 1)) + PoissonProcess(1)).count(1).pmf(0) == 2 * exp(-2)
+
+
+def test_delays_with_atoms_and_times_off_the_lattice():
+    late = RenewalProcess(lam, Deterministic(1))
+    assert late.age(3).cdf(2) == 1
+    assert_same(late.age(3).mean(), (1 - exp(-2 * lam)) / lam)
+    assert late.residual_time(HALF).cdf(HALF) == late.covering_interval(HALF).mean() == 1
+    assert RenewalProcess(2, 0).residual_time(0.7).sf(1) == exp(-2)
+    assert RenewalProcess(Geometric(0.5)).residual_time(3.5).moment(2) == Rational(17, 4)
+    assert RenewalProcess(1, 2).wald(Discrete({0: 0.5, 1: 0.5})) == Rational(1, 4)
+    assert RenewalProcess(minimum(Geometric(0.5), Deterministic(3))).lattice().witness == 1
+
+
+def test_weibull_gaps_in_numbers():
+    mean, square = np.pi**0.5 / 2, 1
+    found = RenewalProcess(from_pdf(2 * x * exp(-(x**2)), x)).renewal_function(9)
+    assert float(found) == approx(9 / mean + square / (2 * mean**2) - 1, rel=1e-6)
+
+
+def test_semi_markov_stays_on_a_lattice_general_or_without_a_mean():
+    assert SemiMarkovProcess.alternating(Geometric(0.3), Geometric(0.4)).limiting_distribution()[
+        "on"
+    ] == Rational(4, 7)
+    vague = SemiMarkovProcess.alternating(
+        General("X", mean=1, variance=2), General("Y", mean=3, variance=4)
+    )
+    assert vague.return_time("on").variance() == 6
+    shares = SemiMarkovProcess.alternating(from_pdf(a / x ** (a + 1), x, 1), 1).long_run_average()
+    assert (shares["on"], shares.condition.subs(a, 1), shares.condition.subs(a, 2)) == (
+        a / (2 * a - 1),
+        False,
+        True,
+    )
+    assert SemiMarkovProcess(np.array([[0, 1], [1, 0]]), np.array([1.0, 2.0])).mean_stay(1) == HALF

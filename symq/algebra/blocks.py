@@ -12,7 +12,7 @@ from sympy import Basic, Expr, Float, ImmutableMatrix, MatrixBase, Rational, S, 
 from sympy.core.function import AppliedUndef
 
 from symq.algebra.reduction import reduced, rows_of
-from symq.algebra.ring import Poly, Ring, cancelled, lowest_terms
+from symq.algebra.relations import Relations, fraction, ring_with
 
 Cells = list[list[Expr]]
 
@@ -27,9 +27,12 @@ def _ball(number: Expr, bits: int) -> arb:
 
 
 class Block:
-    """Fractions and digits are held by FLINT, and formulas by SymPy. Digits are contagious."""
+    """Fractions and digits are held by FLINT, and formulas by SymPy.
 
-    def __init__(self, data: Any, bits: int = 0) -> None:
+    Digits are contagious, and so are the `relations` of the roots among the symbols.
+    """
+
+    def __init__(self, data: Any, bits: int = 0, relations: Relations | None = None) -> None:
         if isinstance(data, MatrixBase):
             data = data.tolist()
         if isinstance(data, list):
@@ -37,7 +40,7 @@ class Block:
             if all(x.is_Rational for row in data for x in row):
                 data = fmpq_mat([[fmpq(x.p, x.q) for x in row] for row in data])
         self.data: Any = data
-        self.bits = bits
+        self.bits, self.relations = bits, relations or {}
         self.shape = (
             (len(data), len(data[0])) if isinstance(data, list) else (data.nrows(), data.ncols())
         )
@@ -71,7 +74,11 @@ class Block:
         rows = [
             [x for part in lines for x in part] for row in parts for lines in zip(*row, strict=True)
         ]
-        return cls(arb_mat(rows), bits) if bits else cls(rows)
+        return (
+            cls(arb_mat(rows), bits)
+            if bits
+            else cls(rows, 0, _known(*(x for row in grid for x in row)))
+        )
 
     @property
     def has_formulas(self) -> bool:
@@ -127,12 +134,10 @@ class Block:
         )
 
     def __add__(self, other: "Block") -> "Block":
-        return self._native(other, operator.add) or Block(
-            [
-                [x + y for x, y in zip(a, b, strict=True)]
-                for a, b in zip(self.cells, other.cells, strict=True)
-            ]
-        )
+        if found := self._native(other, operator.add):
+            return found
+        rows = zip(self.cells, other.cells, strict=True)
+        return Block([list(map(operator.add, a, b)) for a, b in rows], 0, _known(self, other))
 
     def __neg__(self) -> "Block":
         return self * -1
@@ -145,25 +150,30 @@ class Block:
         return self._times(other if isinstance(other, Block) else Block([[other]]))
 
     def _times(self, other: "Block") -> "Block":
-        if other.shape == (1, 1):
-            return self._native(other, lambda a, b: a * b[0, 0]) or Block(
-                [[cancelled(x * other.scalar) for x in row] for row in self.cells]
-            )
-        if found := self._native(other, operator.mul):
+        scalar = other.shape == (1, 1)
+        if found := self._native(other, (lambda a, b: a * b[0, 0]) if scalar else operator.mul):
             return found
-        ring = Ring({x for side in (self, other) for row in side.cells for x in row})
-        rows, columns = (
-            [ring.over_one_denominator(line) for line in side.cells] for side in (self, other.T)
-        )
-        return Block(
-            [
-                [
-                    _fraction(ring, sum(map(operator.mul, a, b), ring.zero), p * q)
-                    for b, q in columns
-                ]
+        known = _known(self, other)
+        if scalar and other.scalar in (0, 1, -1):
+            return Block([[x * other.scalar for x in row] for row in self.cells], 0, known)
+        ring = ring_with((x for side in (self, other) for row in side.cells for x in row), known)
+        if scalar:
+            top, bottom = ring.quotient(other.scalar)
+            pairs = [
+                [(a * top, b * bottom) for a, b in map(ring.quotient, row)] for row in self.cells
+            ]
+        else:
+            rows, columns = (
+                [ring.over_one_denominator(line) for line in side.cells] for side in (self, other.T)
+            )
+            pairs = [
+                [(sum(map(operator.mul, a, b), ring.zero), p * q) for b, q in columns]
                 for a, p in rows
             ]
-        )
+        return Block([[fraction(ring, *pair, known) for pair in row] for row in pairs], 0, known)
+
+    def scaled(self, factor: Expr) -> "Block":
+        return self._times(Block([[factor]]))
 
     def __pow__(self, power: int) -> "Block":
         if power <= 1:
@@ -178,6 +188,7 @@ class Block:
             if self.has_formulas
             else self.data.transpose(),
             self.bits,
+            self.relations,
         )
 
     def solve(self, right: "Block") -> "Block":
@@ -189,18 +200,21 @@ class Block:
         if found := self._native(right, solution):
             return found
         size, lines = self.shape[0], Block.joined([[self, -right]]).cells
-        ring = Ring({x for row in lines for x in row})
+        known = _known(self, right)
+        ring = ring_with((x for row in lines for x in row), known)
         rows = reduced(rows_of(ring, (dict(enumerate(row)) for row in lines)), range(size))
         if len(rows) < size:
             raise ZeroDivisionError
         return Block(
             [
                 [
-                    _fraction(ring, -rows[i].get(size + k, ring.zero), rows[i][i])
+                    fraction(ring, -rows[i].get(size + k, ring.zero), rows[i][i], known)
                     for k in range(right.shape[1])
                 ]
                 for i in range(size)
-            ]
+            ],
+            0,
+            known,
         )
 
     def __truediv__(self, other: "Block") -> "Block":
@@ -226,7 +240,9 @@ class Block:
         chosen = [
             [lines[i][j] for j in kept] for i in (range(self.shape[0]) if rows is None else rows)
         ]
-        return Block(chosen if self.has_formulas else type(self.data)(chosen), self.bits)
+        return Block(
+            chosen if self.has_formulas else type(self.data)(chosen), self.bits, self.relations
+        )
 
     def flat(self) -> "Block":
         """The rows, one after another, as a column."""
@@ -238,7 +254,7 @@ class Block:
         a, b = (x.in_digits(bits).data.tolist() if bits else x.cells for x in (self, other))
         with ctx.workprec(bits or 53):
             rows = [[x * y for x in left for y in right] for left in a for right in b]
-        return Block(arb_mat(rows), bits) if bits else Block(rows)
+        return Block(arb_mat(rows), bits) if bits else Block(rows, 0, _known(self, other))
 
     def kron_sum(self, other: "Block") -> "Block":
         return self.kron(Block.identity(other.shape[0])) + Block.identity(self.shape[0]).kron(other)
@@ -274,9 +290,8 @@ def _restored(cells: Cells, bits: int) -> Block:
     return Block(cells).in_digits(bits) if bits else Block(cells)
 
 
-def _fraction(ring: Ring, top: Poly, bottom: Poly) -> Expr:
-    top, bottom = lowest_terms(top, bottom)
-    return ring.expr(top) / ring.expr(bottom)
+def _known(*blocks: Block) -> Relations:
+    return {root: numbers for block in blocks for root, numbers in block.relations.items()}
 
 
 def total_of(blocks: Iterable[Block]) -> Block:

@@ -1,7 +1,7 @@
 """The roots of a polynomial inside the unit disc, and the factors that they give."""
 
 import random
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
@@ -13,23 +13,34 @@ from sympy import (
     CRootOf,
     Dummy,
     Expr,
+    Function,
     Lambda,
     LambertW,
+    Mul,
+    Piecewise,
+    Pow,
     Rational,
     S,
     Symbol,
     Tuple,
+    cos,
+    cosh,
+    exp,
     radsimp,
+    sin,
+    sinh,
     sqrt,
 )
 from sympy import Poly as Polynomial
 from sympy.core.symbol import Str
+from sympy.functions.elementary.piecewise import ExprCondPair
 
 from symq.algebra.defined import Defined
 from symq.algebra.facts import Facts
 from symq.algebra.identity import holds_at, sample_points
-from symq.algebra.ring import as_quotient, cancelled
-from symq.algebra.roots import coefficients, numeric_roots, rationalized, square_free
+from symq.algebra.relations import fraction, ring_with
+from symq.algebra.ring import cancelled
+from symq.algebra.roots import numeric_roots, rationalized, square_free
 from symq.algebra.substitution import UNDEFINED, instantiated
 from symq.algebra.tidy import neat, product, shortest, size, tidy
 from symq.errors import NoClosedFormError
@@ -147,23 +158,33 @@ def in_roots(expr: Expr, roots: Sequence[Root], facts: Facts) -> Expr:
         for x in sorted(equation.free_symbols - {root.name}, key=str):
             if equation.is_polynomial(x) and not (slope := equation.diff(x)).has(x):
                 forms.append(tidy(best.xreplace({x: cancelled(x - equation / slope)}), facts))
-        forms.append(tidy(_lowered(best, root), facts))
+        relations = {x.name: x.numbers for x in roots}
+        ring = ring_with([best], relations)
+        plain = fraction(ring, *ring.quotient(best), relations)
+        # Among numbers, size does not see how long the digits of other forms grow.
+        forms = (
+            [plain.expand()] if plain.free_symbols <= {root.name} else [*forms, tidy(plain, facts)]
+        )
     return shortest(x for x in forms if not x.has(*UNDEFINED))
 
 
-def _lowered(expr: Expr, root: Root) -> Expr:
-    """With the powers of the root reduced by its equation."""
-    ring, *parts = as_quotient(expr)
-    *lower, leading = root.numbers
-    sides = []
-    for part in parts:
-        numbers = [ring.expr(c) for c in coefficients(ring, part, root.name)]
-        while len(numbers) > len(lower):
-            top = numbers.pop() / leading
-            tail = zip(numbers[-len(lower) :], lower, strict=True)
-            numbers[-len(lower) :] = [cancelled(a - top * b) for a, b in tail]
-        sides.append(Add(*(c * root.name**k for k, c in enumerate(numbers))))
-    return sides[0] / sides[1]
+def in_fractions(expr: Expr, names: Collection[Symbol], f: Callable[[Expr], Expr]) -> Expr:
+    """`expr` with `f` applied to each largest fraction that holds one of the names."""
+    if not expr.has(*names):
+        return expr
+    if not isinstance(
+        expr, Add | Mul | Pow | exp | sin | cos | sinh | cosh | Piecewise | ExprCondPair
+    ):
+        return f(expr) if expr in names else expr
+    if isinstance(expr, Expr) and expr.is_rational_function() and not expr.has(Function):
+        return f(expr)
+    plain = [
+        x
+        for x in expr.args
+        if (expr.is_Mul or expr.is_Add) and x.is_rational_function() and not x.has(Function)
+    ]
+    rest = (in_fractions(x, names, f) for x in expr.args if x not in plain)
+    return expr.func(*rest, *[in_fractions(expr.func(*plain), names, f)] if plain else ())
 
 
 def with_values(expr: Expr, values: Mapping[Symbol, Expr], facts: Facts) -> Expr:

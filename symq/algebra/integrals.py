@@ -23,6 +23,7 @@ from sympy import (
     lowergamma,
     sin,
     sinh,
+    uppergamma,
 )
 from sympy.core.relational import Relational
 
@@ -101,21 +102,35 @@ def integrated(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Facts) -> Ex
 
 
 def _classical(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Facts) -> Expr | None:
-    """Euler's two integrals: ``x**p exp(-c x**q)`` to infinity, and ``x**p (high - x)**q``."""
+    """Euler's two integrals: ``x**p exp(-c x**q)``, and ``x**p (high - x)**q`` from 0."""
     last = [f for f in Mul.make_args(expr) if f.has(x) and waves(f, x) is None]
     rest = (
         waves(Mul(*(f for f in Mul.make_args(expr) if f not in last)), x)
-        if len(last) == 1 and low == 0
+        if len(last) == 1 and (low == 0 or isinstance(last[0], exp))
         else None
     )
     if rest is None or any(w.decay != 0 or not facts.is_positive(w.power + 1) for w in rest):
         return None
     if isinstance(last[0], exp):
         inner = waves(-last[0].exp, x) or []
-        if high is not S.Infinity or len(inner) != 1 or inner[0].decay != 0:
+        if len(inner) != 1 or inner[0].decay != 0:
             return None
         c, q, _ = inner[0]
-        terms = (w.scale * gamma((w.power + 1) / q) / (q * c ** ((w.power + 1) / q)) for w in rest)
+
+        def beyond(end: Expr, shape: Expr) -> Expr:
+            whole = (
+                S.Zero
+                if end is S.Infinity
+                else uppergamma(shape, c * end**q)
+                if end != 0
+                else gamma(shape)
+            )
+            return whole / (q * c**shape)
+
+        terms = (
+            w.scale * (beyond(low, (w.power + 1) / q) - beyond(high, (w.power + 1) / q))
+            for w in rest
+        )
         return Add(*terms) if facts.is_positive(c) and facts.is_positive(q) else None
     base, q = last[0].as_base_exp()
     if high is S.Infinity or (scale := cancelled(base / (high - x))).has(x) or q.has(x):

@@ -59,17 +59,16 @@ def _plainer(case: Case[Expr]) -> Case[Expr]:
     )
 
     def plain(test: Boolean) -> Boolean:
-        if (
-            isinstance(test, Le | Ge)
-            and not test.has(Sum)
-            and bare.is_nonnegative(test.lts - test.gts)
-        ):
+        weak = isinstance(test, Le | Ge) and not test.has(Sum)
+        if weak and case.facts.is_nonnegative(test.lts - test.gts):
             return Eq(test.lhs, test.rhs)
         if not isinstance(test, Lt | Le | Gt | Ge) or 0 not in test.args or test.has(Sum):
             return test
         return positive_when(test.gts - test.lts, bare, strict=isinstance(test, Lt | Gt))
 
     conditions = tuple(by_signs(map(plain, case.conditions)))
+    exact = bare.given(*(x for x in conditions if isinstance(x, Eq)))
+    conditions = tuple(x for x in conditions if isinstance(x, Eq) or not exact.decide(x))
     facts = case.facts.given(*conditions)
     zeros = {x: value for x, value in facts.solved.items() if value == 0}
     value = instantiated(case.value, zeros)

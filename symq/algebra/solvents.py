@@ -11,14 +11,17 @@ from itertools import accumulate
 from typing import Any
 
 from flint import acb, ctx
-from sympy import Add, CRootOf, Dummy, Expr, Float, ImmutableMatrix, Mul, S, Symbol, Tuple
+from sympy import Add, CRootOf, Dummy, Expr, Float, ImmutableMatrix, Lambda, Mul, S, Symbol, Tuple
+from sympy.core.symbol import Str
 
 from symq.algebra.blocks import Block, at_matrix, bits_for
 from symq.algebra.defined import Defined
 from symq.algebra.disc import (
     Root,
+    SmallRoot,
     fraction_at,
     generic_points,
+    in_fractions,
     in_roots,
     inner_count,
     roots_at,
@@ -56,16 +59,31 @@ class Solution:
         """A result as the steps show it."""
         if value.has(Float):
             return S.Zero if value.is_zero else value.evalf(self.digits)
-        return (
-            in_roots(value, self.roots, self.facts(facts))
-            if value.is_rational_function()
-            else value
-        )
+        known = self.facts(facts)
+        if value.is_rational_function():
+            return in_roots(value, self.roots, known)
+        return in_fractions(value, self.values.keys(), lambda x: in_roots(x, self.roots, known))
 
     def final(self, value: Expr, facts: Facts) -> Expr:
         """A result without the names."""
         value = self.short(value, facts)
         return with_values(value, self.values, facts) if value.has(*self.values) else value
+
+    def numbers(self, digits: int) -> dict[Symbol, Expr]:
+        """The values of the names. FLINT refines a root much faster than SymPy does."""
+        x = Dummy()
+        quick = {
+            r.name: SmallRoot(Lambda(x, r.polynomial(x)), Str(""), r.place) for r in self.roots
+        }
+        return {name: quick.get(name, value).evalf(digits) for name, value in self.values.items()}
+
+    def in_digits(self, block: Block) -> Block:
+        """For a model in numbers."""
+        bits = bits_for(self.digits)
+        if not block.has_formulas:
+            return block.in_digits(bits)
+        values = self.numbers(bits // 2)
+        return Block([[x.xreplace(values) for x in row] for row in block.cells]).in_digits(bits)
 
     def shown(self, block: Block, facts: Facts, *, named: bool = False) -> ImmutableMatrix:
         each = self.short if named else self.final
@@ -122,6 +140,8 @@ def solvent(polynomial: Sequence[Block], facts: Facts, name: str, *, with_one: b
         "Its eigenvalues are the roots of the determinant that lie in the unit disc, and "
         "they determine it"
     )
+    found = Block(found.cells, 0, {root.name: root.numbers for root in roots})
+    found *= Block.identity(size) if size > 1 else 1  # which reduces its entries
     return Solution(found, how, {root.name: root.value(facts) for root in roots}, roots)
 
 

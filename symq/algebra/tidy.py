@@ -69,12 +69,20 @@ def tidy(expr: Expr, facts: Facts) -> Expr:
     # A sum in a denominator is a normalizing constant: multiplying it out only hides that.
     kept = {base: Dummy(positive=True) for base in _bulky_denominators(expr)}
     restore = {dummy: base for base, dummy in kept.items()}
-    expr = aligned(expr.xreplace(kept))
+    expr = aligned(_without_inverse_bases(expr.xreplace(kept), facts))
     forms = [form for renaming in _renamings(expr, facts) for form in _forms(*renaming, facts)]
     best = min(forms, key=lambda form: form[0])[1]
     if _has_open_power(expr) and not _has_open_power(best):  # a ratio no longer has its reason
         best = tidy(best, facts)
     return best.xreplace(restore)
+
+
+def _without_inverse_bases(expr: Expr, facts: Facts) -> Expr:
+    """``(1/x)**n`` as ``x**-n``, which SymPy does only for a symbol declared positive."""
+    powers = (
+        p for p in expr.atoms(Pow) if p.base.is_Pow and p.base.exp == -1 and p.base.base.is_Symbol
+    )
+    return expr.xreplace({p: p.base.base**-p.exp for p in powers if facts.is_positive(p.base.base)})
 
 
 def _has_open_power(expr: Expr) -> bool:

@@ -3,7 +3,8 @@
 from collections.abc import Collection, Hashable, Mapping
 from typing import Any
 
-from sympy import Add, Basic, Expr, S
+from flint import fmpq
+from sympy import Add, Basic, Expr, Rational, S
 
 from symq.algebra.identity import is_zero
 from symq.algebra.tidy import tidy
@@ -69,21 +70,30 @@ class BlockReader(Parameters):
                 if not (free and i == j) and not (x.is_Rational and x.p >= 0):
                     self.demand(x, f"the entry {text(x)} in row {i} of {name} is negative")
 
+    def _mend(self, rows: list[list[Expr]], excess: Expr, diagonal: int | None) -> None:
+        """Take the excess off the diagonal of the first block, or else off the largest entry."""
+        if diagonal is not None:
+            rows[0][diagonal] -= excess
+            return
+        places = (
+            (float(x), k, j) for k, row in enumerate(rows) for j, x in enumerate(row) if x.is_number
+        )
+        _, k, j = max(places)
+        rows[k][j] -= excess
+
     def check_sums(self, *names: str, mended: str | None = None) -> None:
         """A row of floats that is off by rounding gets one entry of the first block recomputed."""
         wanted = int(self.discrete)
         for i, row in enumerate(self.cells[mended or names[0]]):
-            excess = Add(*(x for name in names for x in self.cells[name][i])) - wanted
+            excess = _total([x for name in names for x in self.cells[name][i]]) - wanted
             if excess == 0 or is_zero(excess, self.facts):
                 continue
             if self.rounded and excess.is_number and abs(excess) <= _FLOAT_TOLERANCE:
-                block = [row] if mended or not self.discrete else [self.cells[x][i] for x in names]
-                line = max(block, key=lambda x: max(y for y in [S.Zero, *x] if y.is_number))
-                line[
-                    i
-                    if not (mended or self.discrete)
-                    else line.index(max(x for x in line if x.is_number))
-                ] -= excess
+                self._mend(
+                    [row] if mended else [self.cells[x][i] for x in names],
+                    excess,
+                    None if mended or self.discrete else i,
+                )
                 continue
             total = excess + wanted
             shown = (
@@ -95,6 +105,14 @@ class BlockReader(Parameters):
             raise ModelError(
                 f"{self.owner}: row {i} of {' + '.join(names)} sums to {shown}, not {wanted}.{hint}"
             )
+
+
+def _total(entries: list[Expr]) -> Expr:
+    """FLINT adds fractions much faster."""
+    if not all(x.is_Rational for x in entries):
+        return Add(*entries)
+    total = sum((fmpq(x.p, x.q) for x in entries), fmpq())
+    return Rational(int(total.p), int(total.q))
 
 
 def _rows(owner: str, name: str, block: Any) -> list[list[Any]]:

@@ -9,6 +9,7 @@ from sympy import Basic, Expr, Piecewise, S, Symbol, exp
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.cases import resolved
+from symq.algebra.defined import InverseAt
 from symq.algebra.facts import Facts
 from symq.algebra.merging import in_cases
 from symq.algebra.substitution import instantiated
@@ -260,6 +261,8 @@ class Distribution(Derived):
         result = neat(raw := second - _where_finite(first) ** 2, self._setting.facts)
         if isinstance(second, Piecewise) and second.has(S.Infinity):
             result = in_cases(partial(_spread, first, second), self._setting.facts)
+        elif raw.has(InverseAt) and raw.is_number:
+            result = raw.evalf(12)
         elif raw.is_rational_function() and size(raw) < 40:
             result = shortest([result, raw.expand()])
         x = self._subject

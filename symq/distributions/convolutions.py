@@ -5,8 +5,9 @@ from typing import NamedTuple
 from sympy import (
     Add,
     Expr,
+    Heaviside,
+    Max,
     Mul,
-    Piecewise,
     S,
     Sum,
     Symbol,
@@ -66,16 +67,14 @@ def sum_up_to(transform: Expr, s: Symbol, n: Expr, t: Expr, facts: Facts) -> Exp
     power = shape.power * n
 
     def begun(size: Expr, delay: Expr) -> Expr:
-        whole = factorial(power - 1) if facts.is_integer(power) else gamma(power)
+        # A Piecewise would be taken out of a sum by SymPy, with the index in its condition.
+        left = t if delay == 0 else Max(t - delay, 0)
+        if shape.power == 0:
+            return size * Heaviside(t - delay, 1)
+        whole = factorial if facts.is_integer(power) else lambda x: gamma(x + 1)
         if shape.decay == 0:
-            value = (
-                size
-                * (t - delay) ** power
-                / (factorial(power) if facts.is_integer(power) else gamma(power + 1))
-            )
-        else:
-            value = size * lowergamma(power, shape.decay * (t - delay)) / whole
-        return value if delay == 0 else Piecewise((value, t >= delay), (0, True))
+            return size * left**power / whole(power)
+        return size * lowergamma(power, shape.decay * left) / whole(power - 1)
 
     scale = shape.decay**shape.power if shape.decay != 0 else S.One
     (early, first), *others = sorted(

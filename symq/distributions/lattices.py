@@ -1,6 +1,5 @@
 """Whether a time takes only the multiples of one span."""
 
-from contextlib import suppress
 from math import gcd
 from typing import NamedTuple
 
@@ -24,7 +23,6 @@ from symq.algebra.ring import as_quotient, cancelled
 from symq.algebra.roots import coefficients
 from symq.algebra.tidy import tidy
 from symq.distributions.base import Distribution
-from symq.errors import NoClosedFormError
 
 
 class Spacing(NamedTuple):
@@ -92,13 +90,12 @@ def _coarsest(span: Expr, pgf: Expr, z: Symbol, facts: Facts) -> Spacing:
 def spacing_of_law(law: Distribution) -> Spacing | None:
     """A general law is taken not to be lattice."""
     s = Dummy(positive=True)
-    with suppress(NoClosedFormError):
-        if law._is_count():
-            return _coarsest(S.One, law.pgf(s), s, law._setting.facts)
-        if (
-            not law._own_name
-            and (transform := law.lst(s)).has(exp)
-            and not transform.has(Integral, *BRANCHING)
-        ):
-            return spacing_of(transform, s, law._setting.facts)
+    if law._is_count():
+        return _coarsest(S.One, law.pgf(s), s, law._setting.facts)
+    if (
+        not law._own_name
+        and (transform := law.lst(s)).has(exp)
+        and not transform.has(Integral, *BRANCHING)
+    ):
+        return spacing_of(transform, s, law._setting.facts)
     return None

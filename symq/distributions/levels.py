@@ -10,7 +10,7 @@ from typing import Any
 from sympy import Add, And, Eq, Expr, IndexedBase, Piecewise, S, Symbol
 from sympy.logic.boolalg import Boolean
 
-from symq.algebra.disc import Root, in_roots, with_values
+from symq.algebra.disc import Root, in_fractions, in_roots, with_values
 from symq.algebra.inversion import Rational
 from symq.algebra.merging import eventually
 from symq.algebra.substitution import instantiated
@@ -126,6 +126,9 @@ class Parts(ABC):
     @abstractmethod
     def statement(self, law: "LevelLaw") -> list[Equation]: ...
 
+    def remarks(self) -> list[Sentence]:
+        return []
+
 
 @dataclass(frozen=True)
 class Generated(Parts):
@@ -228,6 +231,12 @@ class LevelLaw(JointLaw):
     def _statement(self) -> list[Equation]:
         return self._parts.statement(self)
 
+    def _lines(self) -> Sequence[Sentence]:
+        lines = [line for equation in self._statement() for line in equation._lines()]
+        return (self._work or Work()).presented(
+            [*lines, *self._parts.remarks()], self._condition, aliases=False
+        )
+
 
 def level_law(setting: Setting, condition: Boolean, axis: int, parts: Parts) -> Count | LevelLaw:
     if len(setting.variables) > 1:
@@ -257,9 +266,11 @@ class WithRoots(InTermsOf):
         return self._setting.variables
 
     def _put_in(self, result: Expr) -> Expr:
-        if result.is_rational_function():
-            result = in_roots(result, self._roots, self._inner._setting.facts)
-        return with_values(result, self._values, self._setting.facts)
+        def final(fraction: Expr) -> Expr:
+            short = in_roots(fraction, self._roots, self._inner._setting.facts)
+            return with_values(short, self._values, self._setting.facts)
+
+        return instantiated(in_fractions(result, self._values.keys(), final), self._values)
 
     def _marginal(self, work: Work, f: Any) -> Distribution:
         inner = self._inner._marginal(work, f)

@@ -21,7 +21,7 @@ from symq.distributions.levels import Count, LevelLaw, Parts, Phase, WithRoots
 from symq.distributions.setting import Setting
 from symq.distributions.transforms import numeric_order
 from symq.errors import NoClosedFormError, TooLargeError
-from symq.notation.display import Sentence
+from symq.notation.display import Sentence, Written
 from symq.notation.quantities import Chance, Mean
 
 Place = tuple[int, Phase]
@@ -127,7 +127,7 @@ class Excess(Rows):
     def pgf(self, z: Expr) -> Block:
         if z == 0:
             return self.chance(0)
-        return self.rows.pgf(z) * z**-self.level + self._below(lambda k: 1 - z**k)
+        return self.rows.pgf(z).scaled(z**-self.level) + self._below(lambda k: 1 - z**k)
 
 
 class MatrixCount(Count):
@@ -293,3 +293,9 @@ class MatrixGeometric(Parts):
     def statement(self, law: LevelLaw) -> list[Equation]:
         places = sorted([*self.head, *self.block])[:6]
         return [x for k, a in places for x in equal(law._name(k, a), law._part(a)._at(S(k)))]
+
+    def remarks(self) -> list[Sentence]:
+        line = Sentence("and so on, with the rate matrix {}", Written("R"))
+        if len(self.block) > 4:
+            return [line]
+        return [line + Sentence(" = {}", self.solution.shown(self.ratio, self.facts, named=True))]

@@ -4,10 +4,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, reduce
 
-from sympy import Expr, S, Symbol, factorial
+from sympy import Expr, S, Symbol, Tuple, factorial
 
 from symq.algebra.blocks import Block
 from symq.algebra.facts import Facts
+from symq.algebra.inversion import Rational
 from symq.algebra.solvents import Solution
 from symq.derivation.equations import equal
 from symq.derivation.step import step
@@ -18,6 +19,8 @@ from symq.distributions.transforms import numeric_order
 from symq.errors import NoClosedFormError
 from symq.notation.display import Sentence
 from symq.notation.quantities import Chance, Mean
+
+_LARGEST_EXACT = 9
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,7 @@ class MatrixTime(TimeLaw):
         setting: Setting,
         form: Callable[[], ExponentialForm],
         solution: Solution,
-        mean: Callable[[Work], Expr],
+        mean: Callable[[Work], Expr] | None,
     ) -> None:
         super().__init__(subject, setting)
         self._form, self._solution, self._mean = cache(form), solution, mean
@@ -68,7 +71,7 @@ class MatrixTime(TimeLaw):
         form = self._form()
         return (
             form.atom
-            + form.row / (Block.identity(form.rates.shape[0]) * s - form.rates) * form.column
+            + form.row / (Block.identity(form.rates.shape[0]).scaled(s) - form.rates) * form.column
         )
 
     @cached_property
@@ -88,7 +91,7 @@ class MatrixTime(TimeLaw):
         return super()._transform_at(work, x)
 
     def _finite_moment(self, work: Work, order: Expr) -> Expr:
-        if (k := numeric_order(order)) == 1:
+        if (k := numeric_order(order)) == 1 and self._mean:
             return self._mean(work)
         return self._found(work, Mean(self._subject**k), self._form().weighted(k) * factorial(k))
 
@@ -98,37 +101,52 @@ class MatrixTime(TimeLaw):
     def _atoms(self, facts: Facts) -> Mapping[Expr, Expr]:
         return {S.Zero: atom} if (atom := self._at_zero()) != 0 else {}
 
-    def _in_digits(self, t: Expr) -> Block | None:
-        """The row at the time `t`, where no formula is sought."""
-        form = self._form()
-        if not (t.is_number and form.rates.bits):
+    def _at_number(self, t: Expr) -> ExponentialForm | None:
+        """What is left of the density after `t`, in digits, unless a short formula is to be had."""
+        form, solution = self._form(), self._solution
+        symbols = (
+            Tuple(*form.rates.free_symbols, *form.row.free_symbols)
+            .xreplace(solution.values)
+            .free_symbols
+        )
+        if (
+            symbols
+            or not t.is_number
+            or (solution.form == "closed" and form.rates.shape[0] <= _LARGEST_EXACT)
+        ):
             return None
-        return form.row * (form.rates * t).exp()
+        row, rates, column = map(solution.in_digits, (form.row, form.rates, form.column))
+        return ExponentialForm(row * (rates * t).exp(), rates, column)
 
     def _density(self, work: Work, t: Expr) -> Expr:
-        if (row := self._in_digits(t)) is None:
+        if (left := self._at_number(t)) is None:
             return super()._density(work, t)
-        return self._found(work, self._density_name(t), row * self._form().column)
+        return self._found(work, self._density_name(t), left.row * left.column)
 
     def _beyond(self, work: Work, t: Expr) -> Expr:
-        if (row := self._in_digits(t)) is None:
+        if (left := self._at_number(t)) is None:
             return super()._beyond(work, t)
-        return self._found(
-            work, Chance(self._subject > t), row / -self._form().rates * self._form().column
-        )
+        return self._found(work, Chance(self._subject > t), left.weighted(0))
 
     def _up_to(self, work: Work, t: Expr) -> Expr:
-        if (row := self._in_digits(t)) is None:
+        if (left := self._at_number(t)) is None:
             return super()._up_to(work, t)
-        return self._found(
-            work,
-            Chance(self._subject <= t),
-            (row / -self._form().rates * self._form().column).complement(),
-        )
+        return self._found(work, Chance(self._subject <= t), left.atom)
+
+    def _inverted(
+        self, work: Work, name: Expr, t: Expr, changed: Callable[[Expr], Expr], what: Sentence
+    ) -> Expr:
+        """Reducing the roots in the transform can show its poles, or hide them."""
+        forms = (self._transform(Work()), self._general.scalar)
+        found = (Rational.of(changed(x), self._x, self._setting.facts) for x in forms)
+        transform = min((x for x in found if x is not None), key=lambda x: x.degree)
+        return self._found(work, name, Block([[transform.function(t)]]))
 
     def _lines(self) -> Sequence[Sentence]:
         return [
             Sentence(
-                "A matrix-exponential time with {} = {}", Mean(self._subject), self._mean(Work())
+                "A matrix-exponential time with {} = {}",
+                Mean(self._subject),
+                self._finite_moment(Work(), S.One),
             )
         ]

@@ -203,8 +203,8 @@ class PhaseType(_InPhases, NamedTime):
         """The phases of a law in stages or a hitting time, and of their sums and extremes.
 
         >>> from symq import Erlang, minimum
-        >>> PhaseType.of(minimum(1, Erlang(2, 3))).T
-        Matrix([[-4, 3], [0, -4]])
+        >>> PhaseType.of(minimum(1, Erlang(2, 3)))
+        PhaseType((1, 0), ((-4, 3), (0, -4)))
         """
         return cls._converted(law)
 

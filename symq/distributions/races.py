@@ -1,6 +1,7 @@
 """Independent clocks: when the first, the last or the k-th rings, and which is first."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -20,7 +21,7 @@ from symq.distributions.formulas import setting_of
 from symq.distributions.named_times import Exponential
 from symq.distributions.parameters import Parameters
 from symq.distributions.states import States
-from symq.distributions.sums import as_time
+from symq.distributions.sums import as_count, as_time
 from symq.distributions.tails import CountByTail, TimeByTail
 from symq.distributions.times import density
 from symq.distributions.transforms import numeric_order
@@ -36,6 +37,9 @@ def _clocks(work: Work, given: Sequence[Any]) -> list[Distribution]:
     if not given:
         raise ModelError("Give at least one law.")
     work.arguments = tuple(map(as_time, given))
+    if any(law._is_count() for law in work.arguments):
+        with suppress(ModelError):
+            work.arguments = tuple(as_count(law, "A clock") for law in work.arguments)
     work.assume(setting_of(*work.arguments)[0].facts)
     return list(work.arguments)
 

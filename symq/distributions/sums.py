@@ -109,6 +109,22 @@ class TimeSum(TimeFormula):
         return self._convolved(work, Chance(self._subject <= t), t, lambda law, x: law.cdf(x))
 
 
+class CountSum(CountFormula):
+    """Where the generating function has no series to read, the two laws are convolved."""
+
+    def _chance(self, work: Work, k: Expr) -> Expr:
+        try:
+            return super()._chance(work, k)
+        except NoClosedFormError:
+            if not k.is_Integer:
+                raise
+        (first, second), name = (part.law for part in self._parts.parts), self._chance_name(k)
+        terms = (first.pmf(j) * second.pmf(k - j) for j in range(k + 1))
+        result = work.known[name] = neat(Add(*terms), self._setting.facts)
+        work.add(lambda: step("Convolving the two laws gives", equal(name, result)))
+        return result
+
+
 @derivable_function
 def independent_sum(work: Work, first: Any, second: Any) -> Distribution:
     """The law of ``first + second``."""
@@ -126,7 +142,7 @@ def independent_sum(work: Work, first: Any, second: Any) -> Distribution:
     )
     sentence = "Let {} be the sum of the independent {} and {}. Their transforms multiply:"
     law: Distribution = by_formula(
-        work, sentence, lambda s: x(s) * y(s), x, y, kind=CountFormula if counts else TimeSum
+        work, sentence, lambda s: x(s) * y(s), x, y, kind=CountSum if counts else TimeSum
     )
     return law
 

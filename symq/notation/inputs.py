@@ -22,17 +22,28 @@ def exact(value: Any) -> Rational:
     """The simple fraction that a float stands for: 0.1, 1/3 and 1 - 0.9 are all recognized."""
     single = getattr(value, "itemsize", 8) < 8
     digits = str(value) if single else repr(float(value))
-    short = Fraction(digits)
-    if len(Decimal(digits).normalize().as_tuple().digits) <= (6 if single else 12):
-        return Rational(short)
-    # Rounding errors of a difference are relative to its operands, which are often near 1.
-    error = (6e-8 if single else 4e-16) * max(1.0, abs(float(short)))
-    tolerance = min(error, abs(short) * (1e-6 if single else 1e-9))
-    simple = short.limit_denominator(1000 if single else _LARGEST_DENOMINATOR)
-    for candidate in (simple, Fraction(f"{float(value):.7e}")):
-        if abs(candidate - short) <= tolerance:
-            return Rational(candidate)
-    return Rational(short)
+    written, number = Decimal(digits), float(digits)
+    if len(written.normalize().as_tuple().digits) > (6 if single else 12):
+        # Rounding errors of a difference are relative to its operands, which are often near 1.
+        error = (6e-8 if single else 4e-16) * max(1.0, abs(number))
+        tolerance = min(error, abs(number) * (1e-6 if single else 1e-9))
+        simple = _convergent(*written.as_integer_ratio(), 1000 if single else _LARGEST_DENOMINATOR)
+        for top, bottom in (simple, Decimal(f"{float(value):.7e}").as_integer_ratio()):
+            near = abs(top / bottom - number) <= 4 * tolerance  # spares most floats the exact test
+            if near and abs(Fraction(top, bottom) - Fraction(written)) <= tolerance:
+                return Rational(top, bottom)
+    return Rational(*written.as_integer_ratio())
+
+
+def _convergent(top: int, bottom: int, most: int) -> tuple[int, int]:
+    """The last convergent of the continued fraction whose denominator is at `most` this."""
+    before, last = (0, 1), (1, 0)
+    while bottom:
+        whole, (top, bottom) = top // bottom, (bottom, top % bottom)
+        if (denominator := whole * last[1] + before[1]) > most:
+            break
+        before, last = last, (whole * last[0] + before[0], denominator)
+    return last
 
 
 def has_floats(value: Any) -> bool:

@@ -6,8 +6,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
-from sympy import Add, Dummy, Expr, IndexedBase, Lambda, S, Symbol
+from sympy import Add, And, Dummy, Expr, IndexedBase, Lambda, Or, Piecewise, S, Symbol
 
+from symq.algebra.cases import cases, piecewise, resolved
+from symq.algebra.facts import Facts
 from symq.algebra.substitution import instantiated
 from symq.algebra.tidy import neat
 from symq.derivation.equations import equal
@@ -188,3 +190,14 @@ def concluded(
     work.known[name] = sides[-1]
     work.add(lambda: step(words, equal(name, *sides), theorem=theorem))
     return sides[-1]
+
+
+def if_finite(work: Work, mean: Expr, facts: Facts) -> Expr:
+    """A mean where it is finite, which the result then needs; infinite if it never is."""
+    if not (isinstance(mean, Piecewise) and mean.has(S.Infinity)):
+        return mean
+    found = [case for case in cases(partial(resolved, mean), facts) if not case.value.is_infinite]
+    if not found:
+        return S.Infinity
+    work.require(Or(*(And(*case.conditions) for case in found)))
+    return piecewise(found)

@@ -1,11 +1,31 @@
 """The intensity of a Poisson process: its integral, and the check that it is not negative."""
 
-from sympy import Add, Expr, Integral, Lambda, S, Symbol, cos, pi, sin
+from sympy import (
+    Add,
+    And,
+    Expr,
+    Ge,
+    Gt,
+    Integral,
+    Lambda,
+    Le,
+    Lt,
+    Piecewise,
+    S,
+    Symbol,
+    ceiling,
+    cos,
+    floor,
+    pi,
+    sin,
+)
+from sympy.logic.boolalg import Boolean
 
 from symq.algebra.cases import Case, Piece, cases, resolved
 from symq.algebra.facts import Facts
 from symq.algebra.integrals import stretches, waves, with_waves
 from symq.algebra.merging import in_cases
+from symq.algebra.ring import cancelled
 from symq.algebra.substitution import UNDEFINED, instantiated
 from symq.algebra.tidy import neat, product
 from symq.distributions.parameters import Parameters
@@ -22,6 +42,11 @@ def swept(rate: Lambda, low: Expr, high: Expr, facts: Facts) -> Expr:
         return product([body, high - low]) if body != 0 else S.Zero
     u = Symbol(Setting().including(rate, low, high).unused("u", "v", "y").name, positive=True)
 
+    if low.is_number and high.is_number:
+        if _has_pole(body, x, low, high):
+            return S.Infinity
+        rate = Lambda(x, _in_steps(body, x, high))
+
     def value(known: Facts) -> Expr:
         if high is not S.Infinity and known.is_nonnegative(low - high):
             return S.Zero
@@ -30,6 +55,32 @@ def swept(rate: Lambda, low: Expr, high: Expr, facts: Facts) -> Expr:
 
     ordered = S.true if high is S.Infinity or facts.is_nonnegative(low - high) else low < high
     return in_cases(value, facts.given(ordered))
+
+
+def _has_pole(rate: Expr, x: Symbol, low: Expr, high: Expr) -> bool:
+    if rate.free_symbols != {x} or not rate.is_rational_function(x):
+        return False
+    below = cancelled(rate).as_numer_denom()[1].as_poly(x)
+    return bool(below.domain.is_ZZ or below.domain.is_QQ) and any(
+        low <= root <= high for root in below.real_roots()
+    )
+
+
+def _in_steps(rate: Expr, x: Symbol, end: Expr) -> Expr:
+    """With a multiple of the time that is rounded as a step function, up to `end`."""
+    for node in rate.atoms(floor, ceiling):
+        slope = node.args[0] / x
+        if slope.is_positive and slope.is_number and slope * end <= 200:
+            steps = (
+                (k + isinstance(node, ceiling), x < (k + 1) / slope)
+                for k in range(int(slope * end) + 1)
+            )
+            rate = rate.xreplace({node: Piecewise(*steps, (0, True))})
+    if rate.has(floor, ceiling):
+        raise NoClosedFormError(
+            "A rounded time is followed for up to 200 steps. Write the rate with Piecewise."
+        )
+    return rate
 
 
 def demand_nonnegative(given: Parameters, function: Lambda, fault: str) -> None:
@@ -97,3 +148,14 @@ def _fades(function: Lambda) -> bool:
     """False if a formula in numbers is plainly too large far out."""
     far = [abs(time * at(function, time)).evalf(15) for time in map(S, (10**6, 10**6 + 1))]
     return not all(x.is_Number for x in far) or max(far) < 0.5
+
+
+def up_to_horizon(rate: Lambda, clock: Symbol, assumed: Boolean) -> Lambda:
+    """A varying rate is 0 after a bound that is assumed of the time."""
+    (x,), body = rate.variables, rate.expr
+    bounds = [
+        c.gts for c in And.make_args(assumed) if isinstance(c, Lt | Le | Gt | Ge) and c.lts == clock
+    ]
+    if not bounds or not body.has(x) or body.has(Piecewise):
+        return rate
+    return Lambda(x, Piecewise((body, x <= bounds[0]), (0, True)))

@@ -3,11 +3,13 @@
 import operator
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property, reduce
 from itertools import product as all_points
 from math import prod
 from typing import Any, NoReturn
 
+import mpmath
 from sympy import (
     Add,
     And,
@@ -19,16 +21,14 @@ from sympy import (
     RootSum,
     S,
     Symbol,
-    ceiling,
     exp,
     factor,
     factorial,
-    sqrt,
 )
 from sympy.functions.combinatorial.numbers import stirling
 from sympy.logic.boolalg import Boolean
 
-from symq.algebra.blocks import Block, bits_for, total_of
+from symq.algebra.blocks import Block, total_of
 from symq.algebra.cases import decided
 from symq.algebra.facts import Facts
 from symq.algebra.integrals import waves
@@ -36,6 +36,7 @@ from symq.algebra.inversion import Rational
 from symq.algebra.laplace import original
 from symq.algebra.matrix_series import Series
 from symq.algebra.numeric import numeric
+from symq.algebra.substitution import instantiated
 from symq.algebra.taylor import taylor
 from symq.algebra.tidy import neat, product, tidy
 from symq.chains.solvers.blocks import long_run_rows
@@ -52,7 +53,7 @@ from symq.notation.quantities import Chance, Mean, Variance
 from symq.processes.base import ArrivalProcess, concluded, reading
 
 Index = tuple[int, ...]
-_LARGEST_EXACT, _LARGEST_SYMBOLIC, _MOST_TERMS = 12, 120, 2000
+_LARGEST_EXACT, _LARGEST_SYMBOLIC, _MOST_TERMS, _MOST_MOVES = 12, 120, 2000, 50_000
 
 
 class MarkovCounting(ArrivalProcess):
@@ -230,7 +231,9 @@ class MarkovCounting(ArrivalProcess):
         return ImmutableMatrix(
             *none.shape,
             [
-                decided(Piecewise((a, Eq(k, 0)), (b, True)), facts)
+                b
+                if instantiated(b, {k: S.Zero}) == a
+                else decided(Piecewise((a, Eq(k, 0)), (b, True)), facts)
                 for a, b in zip(none, general, strict=True)
             ],
         )
@@ -303,31 +306,7 @@ def evolved(
             lambda x: neat(x, facts),
         )
     if numbers and not discrete and size * len(indices) > _LARGEST_EXACT and t != 0:
-        bits = bits_for(15)
-        rate = ceiling(max(abs(row[i]) for i, row in enumerate(blocks[zero].cells))) or S.One
-        steps = {index: x.in_digits(bits) * (1 / rate) for index, x in blocks.items()}
-        steps[zero] += Block.identity(size)
-        # Far counts have tiny probabilities, which need the weights beyond the usual ones.
-        rows, totals, weight = (
-            {zero: left},
-            dict[Index, Block](),
-            Block([[exp(-rate * t)]]).in_digits(bits),
-        )
-        if (count := int(rate * t + 12 * sqrt(rate * t) + 60 + 2 * sum(last))) * len(
-            indices
-        ) > 400 * _MOST_TERMS:
-            raise TooLargeError(
-                "Too many moves fall into this time. For large counts there are the mean and the "
-                "variance."
-            )
-        for k in range(1, count):
-            totals |= {
-                index: totals.get(index, left * 0) + rows[index] * weight
-                for index in wanted
-                if index in rows
-            }
-            rows, weight = stepped(rows, steps), weight * (rate * t / k)
-        return results(totals, lambda x: x.evalf(15))
+        return _uniformized(blocks, last, wanted, left, right, float(t))
     if size == 1 and len(indices) == 1:
         value = blocks[zero].scalar
         return results(
@@ -339,7 +318,7 @@ def evolved(
             f"A formula is derived for up to {_LARGEST_SYMBOLIC} pairs of a count and a phase. "
             f"Give the time and the rates values."
         )
-    s, rows = Dummy(positive=True), {}
+    s, rows = Dummy(positive=True), dict[Index, Block]()
     waits = (Block.identity(size) * s - blocks[zero]).inverse()
     for index in indices:
         if terms := earlier(rows, index, blocks) if index != zero else [left]:
@@ -352,6 +331,42 @@ def evolved(
         return numeric(value) if numbers and value.has(RootSum) else value
 
     return results(rows, original_of)
+
+
+def _uniformized(
+    blocks: Mapping[Index, Block],
+    last: Index,
+    wanted: Sequence[Index],
+    left: Block,
+    right: Block,
+    t: float,
+) -> dict[Index, ImmutableMatrix]:
+    """In floating point, which is safe as the terms are positive."""
+    import numpy
+
+    def array(block: Block) -> Any:
+        return numpy.array(block.cells, float)
+
+    steps, zero = {index: array(x) for index, x in blocks.items()}, (0,) * len(last)
+    rate = float(abs(steps[zero].diagonal()).max()) or 1.0
+    steps[zero] += rate * numpy.eye(left.shape[1])
+    # Far counts have tiny probabilities, which need the weights beyond the usual ones.
+    if (count := int(rate * t + 12 * (rate * t) ** 0.5) + 60 + 2 * sum(last)) > _MOST_MOVES:
+        raise TooLargeError(
+            f"More than {_MOST_MOVES:,} moves fall into this time, which is the limit."
+        )
+    rows = numpy.zeros((*(k + 1 for k in last), *left.shape))
+    rows[zero], totals, weight = array(left), rows * 0, mpmath.exp(-rate * t)
+    for k in range(1, count):
+        totals += float(weight) * rows
+        before, rows, weight = rows / rate, rows * 0, weight * rate * t / k
+        for jump, moves in steps.items():
+            kept = tuple(slice(k + 1 - j) for k, j in zip(last, jump, strict=True))
+            rows[tuple(slice(j, None) for j in jump)] += before[kept] @ moves
+    return {
+        index: ImmutableMatrix((totals[index] @ array(right)).tolist()).evalf(13)
+        for index in wanted
+    }
 
 
 class MarkovCount(PGFLaw):
@@ -429,9 +444,10 @@ class MarkovCount(PGFLaw):
         )
 
     def _variance(self, work: Work) -> Expr:
-        return by_modes(
-            work, Variance(self._subject), super()._variance(Work()), self._t, self._setting.facts
-        )
+        value, rate = super()._variance(Work()), S.Zero
+        with suppress(NotUniqueError):
+            rate = self._process.rate() if self._row.shape[1] > 1 else rate
+        return by_modes(work, Variance(self._subject), value, self._t, self._setting.facts, rate)
 
     def _lines(self) -> Sequence[Sentence]:
         return [
@@ -444,9 +460,15 @@ class MarkovCount(PGFLaw):
         ]
 
 
-def by_modes(work: Work, name: Expr, value: Expr, t: Expr, facts: Facts) -> Expr:
-    """A second moment as its linear growth, plus what the start of the interval adds."""
+def by_modes(
+    work: Work, name: Expr, value: Expr, t: Expr, facts: Facts, rate: Expr = S.Zero
+) -> Expr:
+    """A second moment as its growth at and beyond the `rate`, plus what the start adds."""
     if t.is_Symbol and not value.has(Piecewise, RootSum) and (terms := waves(value, t)):
         linear = Add(*(w.scale for w in terms if (w.power, w.decay) == (1, 0)))
-        value = product([tidy(linear, facts), t]) + tidy(value - linear * t, facts)
+        value = (
+            product([tidy(linear - rate, facts), t])
+            + product([rate, t])
+            + tidy(value - linear * t, facts)
+        )
     return concluded(work, "From the second derivative at 1,", name, value)

@@ -5,7 +5,7 @@ from functools import partial, reduce
 from itertools import pairwise
 from typing import Any
 
-from sympy import And, Derivative, Expr, Integral, Lambda, Mul, S, exp, factorial
+from sympy import And, Derivative, Dummy, Expr, Integral, Lambda, Mul, S, exp, factorial
 from sympy.core.symbol import Str
 from sympy.logic.boolalg import Boolean
 
@@ -37,7 +37,7 @@ from symq.processes.base import (
 )
 from symq.processes.compound import CompoundPoisson
 from symq.processes.increments import Span, in_order, joint_chance
-from symq.processes.intensity import demand_nonnegative, swept
+from symq.processes.intensity import demand_nonnegative, swept, up_to_horizon
 from symq.processes.point_sums import PointSum
 from symq.processes.poisson_laws import ArrivalTime, Shifted
 
@@ -57,6 +57,7 @@ class PoissonProcess(ArrivalProcess):
         self._clock = given.words.adopted(time, "The time")
         self._intensity, _ = read_formula(Setting(), formula, self._clock)
         assumed = given.words.condition(assuming, "assuming")
+        self._intensity = up_to_horizon(self._intensity, self._clock, assumed)
         del given.words.meanings[canonical(self._clock.name)]
         demand_nonnegative(given, self._intensity, f"the rate {text(formula)} is negative")
         self._start(given, _with_intensity, self._intensity, self._clock.name, assumed)
@@ -72,14 +73,6 @@ class PoissonProcess(ArrivalProcess):
 
     def _mean(self, low: Expr, high: Expr, facts: Facts) -> Expr:
         return swept(self._intensity, low, high, facts)
-
-    def _times(
-        self, factor: Expr, *more: "PoissonProcess", added: Expr = S.Zero
-    ) -> "PoissonProcess":
-        """The process with the rate times `factor`, plus `added`; both are in its clock."""
-        facts = reading("PoissonProcess", self, *more).facts
-        rate = product([factor, at(self._intensity, self._clock)]) + added
-        return PoissonProcess(rate, self._clock, assuming=And(*facts.conditions))
 
     @derivable
     def rate(self, work: Work, t: Any = None) -> Expr:
@@ -323,7 +316,10 @@ class PoissonProcess(ArrivalProcess):
             "density {}."
         )
         work.add(step(Sentence(words, n, t, density), theorem="the order statistic property"))
-        return work.use(order_statistic, k, n, one)._recast(setting.unused("T", "X"), setting)
+        work.require(among := S.true if setting.facts.is_nonnegative(n - k) else k <= n)
+        return work.use(order_statistic, k, n, one)._recast(
+            setting.unused("T", "X"), setting, among
+        )
 
     @derivable
     def arrival_density(self, work: Work, t: Any, times: Any) -> Expr:
@@ -331,8 +327,7 @@ class PoissonProcess(ArrivalProcess):
 
         For a constant rate, `times` may be just their number.
         """
-        t = self._time(t)
-        n, rates, power = self._path(times)
+        n, rates, power = self._path(times, t := self._time(t))
         facts = self._with(work, t, counts=[n]).facts
         words = "The density of just these arrivals is divided by the probability of their number:"
         value = (
@@ -341,10 +336,12 @@ class PoissonProcess(ArrivalProcess):
         )
         return concluded(work, words, Chance(Str("times | count")), neat(value, facts))
 
-    def _path(self, times: Any) -> tuple[Expr, Callable[["PoissonProcess"], Expr], Expr]:
+    def _path(self, times: Any, t: Expr) -> tuple[Expr, Callable[["PoissonProcess"], Expr], Expr]:
         """The number of points; the product of a process's rates at them is a base to a power."""
-        if isinstance(times, list | tuple):
+        if isinstance(times, list | tuple) or getattr(times, "ndim", 0) > 0:
             points = list(map(self._time, times))
+            if any(self._setting.facts.is_positive(a - b) for a, b in pairwise([*points, t])):
+                raise ModelError(f"The times of a path must rise, up to {text(t)}.")
             return S(len(points)), lambda x: Mul(*(at(x._intensity, y) for y in points)), S.One
         n = self._number(times, "The number of arrivals")
         return n, lambda process: process._constant_rate("A path given by its count alone"), n
@@ -356,7 +353,7 @@ class PoissonProcess(ArrivalProcess):
         The path is the list of its `times`; for constant rates, their number will do.
         """
         other = other if isinstance(other, PoissonProcess) else PoissonProcess(other)
-        t, (n, rates, power) = self._time(t), self._path(times)
+        n, rates, power = self._path(times, t := self._time(t))
         facts = self._with(work, t, counts=[n]).facts.joined(other._setting.facts)
         if rates(other) == 0:
             raise ModelError("This path is impossible under the other rate.")
@@ -423,7 +420,9 @@ class PoissonProcess(ArrivalProcess):
                 f"the probability {text(share)} is {fault}",
             )
         return PoissonProcess(
-            self._times(share).rate(), self._clock, assuming=And(*given.facts.conditions)
+            product([share, at(self._intensity, self._clock)]),
+            self._clock,
+            assuming=And(*given.facts.conditions),
         )
 
     def split(self, probabilities: Any) -> Any:
@@ -444,8 +443,11 @@ class PoissonProcess(ArrivalProcess):
     def _merged_with(self, other: Any, *, first: bool) -> "PoissonProcess | None":
         if not isinstance(other, PoissonProcess):
             return None
-        a, b = (other, self) if self._is_homogeneous else (self, other)
-        return a._times(S.One, b, added=at(b._intensity, a._clock))
+        x, named = Dummy(positive=True), other if self._is_homogeneous else self
+        total = Lambda(x, at(self._intensity, x) + at(other._intensity, x))
+        return _with_intensity(
+            total, named._clock.name, And(*reading("The merger", self, other).facts.conditions)
+        )
 
     def chain(self) -> CTMC:
         """The count, as a pure birth chain."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sympy import Expr, Integral, Lambda, S, Sum, cos, exp, factorial, sin
+from sympy import Expr, Integral, Lambda, S, Sum, cos, exp, factorial, powdenest, sin
 
 from symq.algebra.products import fresh_index
 from symq.algebra.substitution import instantiated
@@ -31,11 +31,18 @@ class ArrivalTime(TimeByTail):
         if (mean := self._swept(t)) is S.Infinity:
             return S.Zero
         j = fresh_index(S.Zero, mean, self._k, names="jil")
-        return exp(-mean) * instantiated(Sum(mean**j / factorial(j), (j, 0, self._k - 1)), {})
+        return powdenest(exp(-mean), force=True) * instantiated(
+            Sum(mean**j / factorial(j), (j, 0, self._k - 1)), {}
+        )
 
     def _slope(self, t: Expr) -> Expr:
         mean, k = self._swept(t), self._k
-        return at(self._intensity, t) * mean ** (k - 1) * exp(-mean) / factorial(k - 1)
+        return (
+            at(self._intensity, t)
+            * mean ** (k - 1)
+            * powdenest(exp(-mean), force=True)
+            / factorial(k - 1)
+        )
 
     def _mass(self, work: Work) -> Expr:
         endless = self._swept(S.Infinity).has(Integral) and self._intensity.expr.has(sin, cos)

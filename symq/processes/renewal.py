@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from sympy import Basic, Eq, Expr, IndexedBase, Piecewise, S, Symbol, exp, floor
+from sympy import Basic, Eq, Expr, IndexedBase, Integral, Piecewise, S, Symbol, exp, floor
 
 from symq.algebra.cases import cases, resolved
 from symq.algebra.facts import Facts
@@ -20,7 +20,7 @@ from symq.derivation.equations import equal
 from symq.derivation.step import step
 from symq.derivation.work import Work, derivable
 from symq.distributions.base import Distribution
-from symq.distributions.formulas import Part, Parts
+from symq.distributions.formulas import CountFormula, Part, Parts
 from symq.distributions.generated import series_coefficient
 from symq.distributions.named_counts import Geometric
 from symq.distributions.named_times import Deterministic
@@ -177,6 +177,8 @@ class RenewalProcess(RenewalLimits):
         with self._by_transform_only():
             result = renewals.expected(t)
         words = "Expanding in powers of the transform of a gap, and inverting term by term, gives"
+        if transform.has(Integral):
+            words = "That has no closed form. Solving the renewal equation on a grid of times gives"
         return concluded(work, words, name, result)
 
     @contextmanager
@@ -255,7 +257,11 @@ class RenewalProcess(RenewalLimits):
         """The time of the `k`-th renewal."""
         work.arguments = (k := self._number(k, "The number of a renewal", 1),)
         setting = self._with(work, counts=[k]).given(k >= 1)
-        gap, first = Part.of(self._gap, "X"), Part.of(self._first, "D")
+        counts = self._gap._is_count() and self._first._is_count()
+        gap, first = (
+            Part.of(self._gap, "X", counts=counts),
+            Part.of(self._first, "D", counts=counts),
+        )
         if self._first is self._gap:
             law = by_formula(
                 work,
@@ -263,7 +269,7 @@ class RenewalProcess(RenewalLimits):
                 lambda s: gap(s) ** k,
                 gap,
                 more=[k],
-                kind=RenewalTime,
+                kind=CountFormula if counts else RenewalTime,
             )
         else:
             words = (
@@ -277,7 +283,7 @@ class RenewalProcess(RenewalLimits):
                 first,
                 gap,
                 more=[k],
-                kind=RenewalTime,
+                kind=CountFormula if counts else RenewalTime,
             )
         law.rank = Renewals(self._gap, self._first, setting), k
         recast: Distribution = law._recast(law._subject, setting)

@@ -4,9 +4,11 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from sympy import (
     Add,
+    Dummy,
     Eq,
     Expr,
     Max,
@@ -32,6 +34,7 @@ from symq.algebra.tidy import merged_powers, neat, quotient, tidy
 from symq.derivation.work import Work
 from symq.distributions.base import Distribution
 from symq.distributions.convolutions import shape_of, sum_up_to
+from symq.distributions.counts import Counting
 from symq.distributions.finite import FiniteLaw
 from symq.distributions.formulas import Part, TimeFormula
 from symq.distributions.generated import PGFLaw
@@ -193,18 +196,30 @@ class UnderWay:
             return self.summed(lambda law, age: law.sf(Max(age, x)), t, facts)
         if self.renewals.pgfs is not None:
             return self.summed(lambda law, age: law.sf(age) * indicator(age > x), t, facts)
-        return (
-            self.summed(lambda law, age: law.sf(age + x), t - x, facts)
-            if facts.require(x < t)
-            else S.Zero
-        )
+        if not facts.require(x < t):
+            return S.Zero
+        at_least = self.summed(lambda law, age: law.sf(age + x), t - x, facts)
+        return at_least - self.atoms(facts).get(x, S.Zero)
+
+    def atoms(self, facts: Facts) -> dict[Expr, Expr]:
+        """If the gaps have none, they come from the first time."""
+        first, t = self.renewals.first, self.t
+        found = {t: resolved(first.sf(t), facts)} if self.kind == "A" else {}
+        for time, chance in first._atoms(facts).items() if first._has_atoms() else ():
+            if self.kind != "A" and facts.require(time > t):
+                found[MEASURES[self.kind](t, time)] = chance
+            elif self.kind == "A" and facts.require(time <= t):
+                found[t - time] = found.get(t - time, S.Zero) + chance * self.renewals.gap.sf(
+                    t - time
+                )
+        return found
 
     def density(self, x: Expr, facts: Facts) -> Expr:
         t, renewals = self.t, self.renewals
         if self.kind == "R":
-            return self.summed(lambda law, age: law.pdf(age + x), t, facts)
+            return self.summed(lambda law, age: density(law, age + x), t, facts)
         if self.kind == "L":
-            return self.summed(lambda law, age: law.pdf(x) * indicator(age < x), t, facts)
+            return self.summed(lambda law, age: density(law, x) * indicator(age < x), t, facts)
         if not facts.require(x < t):
             return S.Zero
         return resolved(renewals.gap.sf(x), facts) * original(
@@ -212,6 +227,16 @@ class UnderWay:
         ).at(t - x)
 
     def mean(self, f: Callable[[Expr], Expr], facts: Facts) -> Expr:
+        if self.kind == "R" and f(x := Dummy()) == x:
+            # By Wald's identity, for the first renewal after t.
+            renewals = self.renewals
+            return (
+                resolved(
+                    renewals.first.mean() + renewals.gap.mean() * renewals.expected(self.t), facts
+                )
+                - self.t
+            )
+
         def beyond(law: Distribution, age: Expr) -> Expr:
             if self.kind == "A":
                 return f(age) * law.sf(age)
@@ -229,12 +254,12 @@ class UnderWay:
         ):
             return self._listed()._recast(subject, setting)
         if all(x._is_count() for x in laws) and renewals.facts.is_integer(self.t):
-            return _WholeUnderWay(
-                subject, setting, S.true, lambda x: in_cases(partial(self.tail, x), setting.facts)
-            )
-        if any(x._has_atoms() for x in laws):
+            return _WholeUnderWay(subject, self)
+        if renewals.pgfs is not None:
+            return _LatticeUnderWay(subject, self)
+        if renewals.gap._has_atoms():
             raise NoClosedFormError(
-                "At a finite time this is derived for gaps with a density, and for lattice gaps."
+                "At a finite time, gaps with atoms must be lattice, and so must a delay."
             )
         return _TimeUnderWay(subject, self)
 
@@ -254,7 +279,39 @@ class UnderWay:
         return Discrete(dict(sorted(chances.items(), key=default_sort_key)))
 
 
+class _LatticeUnderWay(Counting):
+    """Its values need not be whole numbers."""
+
+    def __init__(self, subject: Symbol, gap: UnderWay) -> None:
+        super().__init__(subject, gap.renewals.setting)
+        self._gap = gap
+
+    def _rounded(self, work: Work, x: Expr) -> Expr:
+        return x
+
+    def _sum(
+        self, work: Work, f: Callable[[Expr], Expr], name: Expr, *, transform: bool = False
+    ) -> Expr:
+        value = in_cases(lambda facts: neat(self._gap.mean(f, facts), facts), self._setting.facts)
+        return concluded(work, "Averaging over the last renewal gives", name, value)
+
+    def _pmf(self, work: Work, k: Any) -> Expr:
+        return self._chance(work, partial(Eq, self._setting.argument(k, "The argument of pmf")))
+
+    def _lines(self) -> Sequence[Sentence]:
+        return [Sentence("A time on a lattice, with {} = {}", Mean(self._subject), self.mean())]
+
+
 class _WholeUnderWay(CountByTail):
+    def __init__(self, subject: Symbol, gap: UnderWay) -> None:
+        setting, self._summed = gap.renewals.setting, _LatticeUnderWay(subject, gap)
+        super().__init__(
+            subject, setting, S.true, lambda x: in_cases(partial(gap.tail, x), setting.facts)
+        )
+
+    def _finite_moment(self, work: Work, order: Expr) -> Expr:
+        return self._summed._moment(work, order)
+
     def _found(self, work: Work, words: str, name: Expr, compute: Callable[[Facts], Expr]) -> Expr:
         return super()._found(work, words, name, lambda f: merged_powers(tidy(compute(f), f)))
 
@@ -267,7 +324,6 @@ class _WholeUnderWay(CountByTail):
 class _TimeUnderWay(TimeByTail):
     def __init__(self, subject: Symbol, gap: UnderWay) -> None:
         self._gap, setting = gap, gap.renewals.setting
-        unbroken = {gap.t: gap.renewals.first.sf(gap.t)} if gap.kind == "A" else {}
 
         def each_case(compute: Callable[[Expr, Facts], Expr], x: Expr) -> Expr:
             known = setting.facts.given(x > 0 if x.free_symbols else S.true)
@@ -279,7 +335,7 @@ class _TimeUnderWay(TimeByTail):
             S.true,
             partial(each_case, gap.tail),
             partial(each_case, gap.density),
-            lambda _: unbroken,
+            gap.atoms,
         )
 
     def _integrated(self, work: Work, name: Expr, f: Callable[[Expr], Expr]) -> Expr:

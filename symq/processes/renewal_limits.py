@@ -1,12 +1,11 @@
 """The limit theorems of a renewal process."""
 
-from functools import partial
 from typing import Any
 
-from sympy import And, Expr, Or, S, Symbol
+from sympy import And, Expr, S, Symbol
 from sympy.logic.boolalg import Boolean
 
-from symq.algebra.cases import cases, resolved
+from symq.algebra.cases import resolved
 from symq.algebra.facts import Facts
 from symq.algebra.merging import in_cases
 from symq.algebra.ring import cancelled
@@ -21,7 +20,7 @@ from symq.distributions.setting import is_function
 from symq.errors import ModelError, NoClosedFormError, NotUniqueError, UnstableError
 from symq.notation.display import Sentence, text
 from symq.notation.quantities import Mean
-from symq.processes.base import ArrivalProcess, concluded, read_formula
+from symq.processes.base import ArrivalProcess, concluded, if_finite, read_formula
 from symq.processes.intensity import area_under
 
 
@@ -64,17 +63,13 @@ class RenewalLimits(ArrivalProcess):
             )
 
     def _finite_mean(self, work: Work) -> Boolean:
-        mean = self._gap.mean()
-        found = cases(partial(resolved, mean), self._setting.facts)
-        condition = Or(*(And(*case.conditions) for case in found if case.value is not S.Infinity))
-        if condition is S.false:
+        if if_finite(inner := Work(), self._gap.mean(), self._setting.facts) is S.Infinity:
             raise UnstableError(
                 "There is no limit: the gaps have an infinite mean, so it drifts to infinity.",
-                condition,
+                S.false,
             )
-        condition = condition if mean.has(S.Infinity) else S.true
-        work.require(condition)
-        return condition
+        work.include(inner)
+        return And(*inner.conditions)
 
     def _per_gap(
         self, work: Work, words: str | Sentence, name: Expr, total: Expr, theorem: str
@@ -152,7 +147,10 @@ class RenewalLimits(ArrivalProcess):
         )
         if number is S.Infinity:
             raise ModelError("Wald's identity needs a number of renewals with a finite mean.")
-        value = self._first.mean() + (number - 1) * self._gap.mean()
+        begun = stop.sf(0) if isinstance(stop, Distribution) and not stop._own_name else S.One
+        if self._first is not self._gap and self._setting.facts.is_positive(begun - number):
+            raise ModelError("With a delay, a rule that may stop at once must be given by its law.")
+        value = begun * self._first.mean() + (number - begun) * self._gap.mean()
         words = "Whether a gap is used does not depend on its length, so the means multiply:"
         return concluded(
             work,

@@ -5,11 +5,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
-from sympy import Add, Dummy, Expr, S, Sum, Symbol, exp, floor, piecewise_fold
+from sympy import Add, Dummy, Expr, Integral, S, Sum, Symbol, exp, floor, piecewise_fold
 
 from symq.algebra.cases import resolved
 from symq.algebra.facts import Facts
-from symq.algebra.integrals import integral
+from symq.algebra.integrals import stretches, with_waves
 from symq.algebra.inversion import Rational
 from symq.algebra.laplace import original, transformed
 from symq.algebra.products import fresh_index
@@ -24,9 +24,10 @@ from symq.distributions.lattices import Spacing, spacing_of_law
 from symq.distributions.setting import Setting
 from symq.errors import NoClosedFormError, TooLargeError
 from symq.processes.base import at, dummy_named
-from symq.processes.inversion import in_time
+from symq.processes.inversion import in_time, on_a_grid
 
 _MOST_RENEWALS = 2000
+_NO_CONVOLUTION = "For these gaps, give the time a value or bound it with assuming=."
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,8 @@ class Renewals:
         """The renewal function."""
         if self.pgfs is not None:
             return self.on_lattice(lambda first, gap: first / (1 - gap), t)
+        if self.transform.has(Integral):
+            return on_a_grid(self.first, self.gap, t)
         if self.is_ordinary and self.transform.has(exp):
             # Counting a renewal at 0 leaves no delay in the numerator.
             with suppress(NoClosedFormError):
@@ -151,20 +154,24 @@ class Renewals:
             return Add(*(x * resolved(h(t - y), facts) for y, x in self.atoms(t, facts).items()))
         w, s = Dummy(positive=True), Dummy(positive=True)  # h may hold the argument of a transform
         transform = instantiated(self.transform, {self.s: s})
+        if h(w).has(Sum) or transform.has(Integral):
+            raise NoClosedFormError("No convolution with the law of these gaps is derived.")
         if (forcing := transformed(h(w), w, s, facts)) is not None:
             with suppress(NoClosedFormError):
                 return original(forcing * transform, s, facts).at(t)
             if not (forcing * transform * t).free_symbols - {s}:
                 return in_time(forcing * transform, s, t, facts)
         y = dummy_named(self.setting.including(t, h(w)), "y", "v", "u")
-        density = original(transform, s, facts.given(y < t)).at(y)
-        if density.has(Sum):
-            raise NoClosedFormError(
-                "For these gaps, give the time a value or bound it with assuming=."
-            )
+
+        def term(known: Facts) -> Expr:
+            return resolved(h(t - y), known) * original(transform, s, known).at(y)
+
+        parts = list(stretches(term, y, S.Zero, t, facts)) if t != 0 else []
+        if any(part.value.has(Sum, Integral) for part in parts):
+            raise NoClosedFormError(_NO_CONVOLUTION)
         masses = (
             x * resolved(h(t - time), facts)
             for time, x in self.atoms(t, facts).items()
             if facts.require(time <= t)
         )
-        return Add(*masses, integral(h(t - y) * density, y, S.Zero, t, facts))
+        return Add(*masses, *(with_waves(x.value, y, x.low, x.high, facts) for x in parts))

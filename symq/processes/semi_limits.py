@@ -6,9 +6,10 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from sympy import Add, Expr, IndexedBase, S, Symbol
+from sympy import Add, And, Expr, IndexedBase, S, Symbol
 
 from symq.algebra.identity import is_zero
+from symq.algebra.ring import cancelled
 from symq.algebra.tidy import tidy
 from symq.chains.chain import DTMC
 from symq.derivation.equations import equal
@@ -22,7 +23,7 @@ from symq.distributions.weights import Formulas
 from symq.errors import ModelError, NoClosedFormError, NotUniqueError, UnstableError
 from symq.notation.display import quoted, text
 from symq.notation.quantities import entry
-from symq.processes.base import Process, concluded, read_formula
+from symq.processes.base import Process, concluded, if_finite, read_formula
 from symq.processes.intensity import area_under
 from symq.processes.stays import Stay, entries_of
 
@@ -72,7 +73,7 @@ class SemiMarkovLimits(Process):
             if len(members) == 1 and not self._stays[members[0]].exits:
                 shares[members[0]] = chance
                 continue
-            means = {i: self._stays[i].mean() for i in members}
+            means = {i: if_finite(work, self._stays[i].mean(), facts) for i in members}
             if endless := [i for i, x in means.items() if x.is_infinite]:
                 raise UnstableError(
                     f"A stay in {quoted(endless[0])} has an infinite mean, so the process is null "
@@ -119,7 +120,7 @@ class SemiMarkovLimits(Process):
                 out_of=len(shares),
             )
         )
-        return law
+        return law._with_condition(And(*work.conditions))
 
     def _demand_limit(self, work: Work, law: Distribution) -> None:
         for members in self._jumps.recurrent_classes():
@@ -131,6 +132,9 @@ class SemiMarkovLimits(Process):
                 and all(map(_is_atomic, times))
                 and (spacing := spacing_of_law(self.return_time(first)))
             ):
+                spans = (spacing_of_law(x) for x in times if x.mean() != 0)
+                if all(x and cancelled(x.span / spacing.span).is_Integer for x in spans):
+                    continue  # it jumps only at multiples of the span, as an aperiodic chain does
                 raise NotUniqueError(
                     f"There is no limit: the returns to {quoted(first)} are lattice, with the "
                     f"span {text(spacing.span)}. See long_run_average().",
@@ -138,7 +142,7 @@ class SemiMarkovLimits(Process):
                 )
         work.add(
             step(
-                "As the return times are not lattice, that is also the limit.",
+                "As the process does not keep cycling, that is also the limit.",
                 theorem="the key renewal theorem",
             )
         )

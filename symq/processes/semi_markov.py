@@ -312,6 +312,7 @@ def _holding_laws(
     holding: Any, labels: list[Hashable], given: Parameters
 ) -> dict[Any, Distribution]:
     """By state, or by pair of states."""
+    holding = holding.tolist() if getattr(holding, "ndim", 0) else holding
     if isinstance(holding, list | tuple):
         rows = given.listed(holding, "holding laws", len(labels))
         holding = (

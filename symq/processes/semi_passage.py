@@ -3,16 +3,20 @@
 from collections.abc import Hashable, Mapping
 from typing import Any
 
-from sympy import Add, Expr, S
+from sympy import Add, Dummy, Expr, S, factorial
 
+from symq.algebra.cases import resolved
 from symq.algebra.facts import Facts
+from symq.algebra.merging import in_cases
 from symq.algebra.systems import ring_of, solved, vector_of
 from symq.algebra.tidy import neat
 from symq.chains.chain import DTMC
 from symq.chains.structure import reached
 from symq.derivation.step import step
 from symq.derivation.work import Work
+from symq.distributions.base import Distribution
 from symq.distributions.times import TimeLaw
+from symq.distributions.transforms import moment_from, numeric_order
 from symq.notation.display import Sentence
 from symq.notation.quantities import Mean
 from symq.processes.base import concluded
@@ -58,7 +62,7 @@ class PassageTime(TimeLaw):
 
     def _finite_moment(self, work: Work, order: Expr) -> Expr:
         if order != 1 or self._is_defective(Work()):
-            return super()._finite_moment(work, order)
+            return self._from_moments(work, numeric_order(order))
         means = {i: stay.mean() for i, stay in self._stays.items() if stay.exits}
         visited = [
             i
@@ -91,9 +95,38 @@ class PassageTime(TimeLaw):
             neat(value, self._setting.facts),
         )
 
+    def _from_moments(self, work: Work, k: int) -> Expr:
+        """Each stay enters by the first terms of its transform. An infinite moment gets a name."""
+        s, facts, endless = self._x, self._setting.facts, Dummy(positive=True)
+
+        def series(law: Distribution) -> Expr:
+            moments = (law.moment(j).xreplace({S.Infinity: endless}) for j in range(k + 1))
+            return Add(*(x * (-s) ** j / factorial(j) for j, x in enumerate(moments)))
+
+        def moment(known: Facts) -> Expr:
+            kernel = {
+                i: {j: resolved(x.chance * series(x.time), known) for j, x in stay.exits.items()}
+                for i, stay in self._stays.items()
+            }
+            value = moment_from(self._over_paths(kernel), s, k, known, discrete=False)
+            return S.Infinity if value.has(endless) else value
+
+        words = (
+            "The transform of a path is the product of those of its stays. Summing over the "
+            "paths, and expanding at 0, gives"
+        )
+        return concluded(work, words, Mean(self._subject**k), in_cases(moment, facts))
+
     def _transform(self, work: Work) -> Expr:
-        s, targets = self._x, self._targets
-        kernel = {i: stay.kernel(s) for i, stay in self._stays.items()}
+        value = self._over_paths({i: stay.kernel(self._x) for i, stay in self._stays.items()})
+        words = (
+            "The transform of a path is the product of those of its stays. Summing over the "
+            "first jump, and solving, gives"
+        )
+        return concluded(work, words, self._transform_name(self._x), value)
+
+    def _over_paths(self, kernel: Mapping[Hashable, Mapping[Hashable, Expr]]) -> Expr:
+        targets = self._targets
         first = kernel[next(iter(self._start))] if self._again else self._start
         ending = {i: Add(*(x for j, x in row.items() if j in targets)) for i, row in kernel.items()}
         inner = {
@@ -102,18 +135,13 @@ class PassageTime(TimeLaw):
             if i not in targets
         }
         at_once = Add(*(x for j, x in first.items() if j in targets))
-        value = geometric_sum(
+        return geometric_sum(
             {j: x for j, x in first.items() if j not in targets},
             inner,
             ending,
             self._setting.facts,
             at_once,
         )
-        words = (
-            "The transform of a path is the product of those of its stays. Summing over the "
-            "first jump, and solving, gives"
-        )
-        return concluded(work, words, self._transform_name(s), value)
 
 
 def geometric_sum(

@@ -12,6 +12,7 @@ from sympy.logic.boolalg import Boolean
 
 from symq.algebra.blocks import Block
 from symq.algebra.matrix_series import Series
+from symq.algebra.substitution import instantiated
 from symq.algebra.taylor import taylor
 from symq.chains.block_reading import whole_number
 from symq.derivation.step import step
@@ -32,7 +33,7 @@ from symq.processes.base import (
     reading,
 )
 from symq.processes.intensity import demand_nonnegative, swept
-from symq.processes.markov_counts import MarkovCounting, by_modes, evolved
+from symq.processes.markov_counts import Index, MarkovCounting, by_modes, evolved
 from symq.processes.markovian import BMAP, as_map
 from symq.processes.poisson import PoissonProcess
 
@@ -141,31 +142,25 @@ class SpatialProcess(Process):
                     cells[i][j] += rate * exp(k * Add(*(p * (z - 1) for p, z in shares)))
         return Block(cells)
 
-    def _seen_in(self, regions: Sequence[Any]) -> MarkovCounting:
-        z, process = Dummy(positive=True), self._process
-        whole = self._generating(regions, [z] * len(regions))
-        setting = self._setting.including(*(x for row in whole.cells for x in row))
-        seen = _Scattered(Lambda(z, whole.matrix()), process, setting)
-        if self._field is not None:
-            return seen
-        return process._like(seen._series(0, len(process._blocks)), setting.facts)
-
     def region(self, region: Any) -> MarkovCounting:
         """The process of the arrivals in this region. For batches at one place it is a BMAP."""
-        return self._seen_in([region])
+        z, process = Dummy(positive=True), self._process
+        matrix = Lambda(z, self._generating([region], [z]).matrix())
+        seen = _Scattered(matrix, process, self._setting.including(matrix))
+        if self._field is not None:
+            return seen
+        return process._like(seen._series(0, len(process._blocks)), seen._setting.facts)
 
-    @derivable
-    def joint_probability(self, work: Work, counts: Any, t: Any, *, start: Any = None) -> Expr:
-        """The probability of ``{region: count}`` by the time `t`, for disjoint regions."""
-        if not isinstance(counts, Mapping) or not counts:
-            raise ModelError("The counts come as a dict {region: count}.")
-        process, t = self._process, self._process._duration(t)
-        last = tuple(whole_number(self._setting, k, "A count") for k in counts.values())
-        arguments, facts = [Dummy(positive=True) for _ in last], self._with(work, t).facts
-        blocks: dict[tuple[int, ...], Any] = {(): self._generating(list(counts), arguments).cells}
+    def _expanded(
+        self, regions: Sequence[Any], point: int, last: Index, t: Expr, start: Any
+    ) -> dict[Index, Expr]:
+        """The joint generating function of the counts, around `point` and up to these orders."""
+        process, facts = self._process, self._setting.facts
+        arguments = [Dummy(positive=True) for _ in last]
+        blocks: dict[Index, Any] = {(): self._generating(regions, arguments).cells}
         for z, most in zip(arguments, last, strict=True):
             series = {
-                index: [[taylor(x, z, S.Zero, most + 1, facts) for x in row] for row in cells]
+                index: [[taylor(x, z, S(point), most + 1, facts) for x in row] for row in cells]
                 for index, cells in blocks.items()
             }
             blocks = {
@@ -173,16 +168,26 @@ class SpatialProcess(Process):
                 for index, cells in series.items()
                 for k in range(most + 1)
             }
-        value = evolved(
+        ends = process._row(start), Block.filled(process._order, 1, 1)
+        found = evolved(
             {index: Block(x) for index, x in blocks.items()},
             last,
-            process._row(start),
-            Block.filled(process._order, 1, 1),
+            *ends,
             t,
             facts,
             discrete=process._discrete,
-            only_last=True,
-        )[last][0]
+            only_last=point == 0,
+        )
+        return {index: x[0] for index, x in found.items()}
+
+    @derivable
+    def joint_probability(self, work: Work, counts: Any, t: Any, *, start: Any = None) -> Expr:
+        """The probability of ``{region: count}`` by the time `t`, for disjoint regions."""
+        if not isinstance(counts, Mapping) or not counts:
+            raise ModelError("The counts come as a dict {region: count}.")
+        self._with(work, t := self._process._duration(t))
+        last = tuple(whole_number(self._setting, k, "A count") for k in counts.values())
+        value = self._expanded(list(counts), 0, last, t, start)[last]
         words = (
             "Give the count in each region an argument of its own in {}. The coefficient in "
             "the generating function is"
@@ -193,19 +198,21 @@ class SpatialProcess(Process):
     def covariance(self, work: Work, first: Any, second: Any, t: Any, *, start: Any = None) -> Expr:
         """That of the counts in two disjoint regions by the time `t`."""
         t = self._process._duration(t)
-        laws = [
-            self._seen_in(regions).count(t, start=start)
-            for regions in ([first, second], [first], [second])
-        ]
-        both, *each = (law.variance() for law in laws)
+        terms = self._expanded([first, second], 1, (1, 1), t, start)
         work.add(
             step(
-                "It is half of what the variance in the union has above the variances in the two "
-                "regions."
+                Sentence(
+                    "Give the count in each region an argument of its own in {}.", Written("D(z)")
+                )
             )
         )
-        work.assume(facts := laws[0]._setting.facts)
-        return by_modes(work, Symbol("Cov"), (both - Add(*each)) / 2, t, facts)
+        return by_modes(
+            work,
+            Symbol("Cov"),
+            terms[1, 1] - terms[1, 0] * terms[0, 1],
+            t,
+            self._with(work, t).facts,
+        )
 
     @derivable
     def mean_present(
@@ -236,15 +243,13 @@ class SpatialProcess(Process):
 
         def below(law: Distribution, y: Expr) -> Expr:
             if y.is_infinite:
-                return S(int(y > 0))
+                return S(int(y is S.Infinity))
             if law._has_atoms():
                 return Add(*(p * indicator(at < y) for at, p in law._atoms(facts).items()))
             return Piecewise(
                 (0, y <= 0),
                 (
-                    law.cdf(Dummy(positive=True)).replace(
-                        lambda e: isinstance(e, Dummy), lambda _: y
-                    ),
+                    instantiated(law.cdf(blank := Dummy(positive=True)), {blank: y}),
                     True,
                 ),
             )

@@ -98,7 +98,7 @@ class MarkovianArrivals(MatrixStation):
     @cached_property
     def idle(self) -> Block:
         """The chance of an empty system in time, by the phase."""
-        return invariant_row(at_matrix(self.arrivals, self.solution.matrix)) * (
+        return invariant_row(at_matrix(self.arrivals, self.solution.matrix)).scaled(
             1 - self.spec.offered
         )
 
@@ -329,7 +329,12 @@ class _Wait(TimeLaw):
         self, work: Work, name: Expr, t: Expr, changed: Callable[[Expr], Expr], what: Sentence
     ) -> Expr:
         solution = self._station.solution
-        values = {x: value.evalf(60) for x, value in solution.values.items()}
+        if self._station.service_law()._has_atoms():
+            raise NoClosedFormError(
+                "With atoms in the service, this law has kinks that defeat numerical inversion. "
+                "There are its transform and its moments."
+            )
+        values = solution.numbers(60)
         transform = changed(self._averaged(self._by_phase).xreplace(values))
         if t == 0 or t.free_symbols or transform.free_symbols - {self._x}:
             raise NoClosedFormError(

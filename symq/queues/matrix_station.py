@@ -171,7 +171,7 @@ class MatrixStation(Station):
             setting,
             wait if waiting else lambda: wait().then(own),
             self.solution,
-            self.mean_by_little(subject, waiting=waiting),
+            self.mean_by_little(subject, waiting=waiting) if self.moment == "time" else None,
         )
 
     @cached_property

@@ -114,7 +114,7 @@ class PhaseQueue(MatrixStation):
         )
         levels = partial(
             Repeating,
-            setting=self.spec.setting.given(self.stability),
+            setting=self.spec.setting,
             digits=self.spec.digits,
             discrete=self.spec.slotted,
         )
@@ -147,6 +147,7 @@ class PhaseQueue(MatrixStation):
 
     @property
     def solution(self) -> Solution:
+        _ = self.stability  # which refuses in terms of the load
         return self.blocks.levels.passage
 
     def chain(self, at: str) -> Chain:

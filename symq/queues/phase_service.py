@@ -112,8 +112,8 @@ class PhaseService(MatrixStation):
     def between(self) -> Block:
         """From the law at arrivals to that in time, one level up."""
         ratio, service = self.solution.matrix, self.service_phases
-        return (
-            (ratio.complement() + ratio.sums() * service.start) / -service.moves * self.spec.arrival
+        return ((ratio.complement() + ratio.sums() * service.start) / -service.moves).scaled(
+            self.spec.arrival
         )
 
     def rows(self, at: str) -> Rows:

@@ -7,7 +7,7 @@ from functools import partial
 from math import comb
 from typing import Any
 
-from sympy import Add, Eq, Expr, IndexedBase, Mul, S, Symbol, factorial
+from sympy import Add, And, Eq, Expr, IndexedBase, Mul, S, Symbol, factorial
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.cases import cases, pieces, resolved
@@ -55,6 +55,13 @@ class LinePassage:
     @property
     def discrete(self) -> bool:
         return self.line.discrete
+
+    @property
+    def is_over(self) -> Boolean:
+        """When the start lies in the target. A formula for the mass need not show that case."""
+        if self.returning or not isinstance(self.start, Mapping):
+            return S.false
+        return And(*(instantiated(self.target, {self.line.n: x}) for x in self.start))
 
     def _reach(self, x: Expr, facts: Facts) -> Reach:
         return reach_of(self.line, x, self.target, self.avoid, facts)

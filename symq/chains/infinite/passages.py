@@ -295,16 +295,18 @@ class _Law(ByTransform):
         return self._passage.moment(work, numeric_order(order), self._subject)
 
     def _moment(self, work: Work, order: Expr) -> Expr:
-        if (mass := self._mass(Work())) == 1 or not isinstance(mass, Piecewise):
+        if (mass := self._mass(Work())) == 1 or not mass.free_symbols:
             return super()._moment(work, order)
         self._mass(work)
         finite = self._finite_moment(Work(), order)
-        result = in_cases(
-            lambda f: (
-                pinned(resolved(finite, f), f) if is_zero(resolved(mass, f) - 1, f) else S.Infinity
-            ),
-            self._setting.facts,
-        )
+        there = getattr(self._passage, "is_over", S.false)
+
+        def value(facts: Facts) -> Expr:
+            if is_zero(resolved(mass, facts) - 1, facts):
+                return pinned(resolved(finite, facts), facts)
+            return S.Zero if facts.require(there) else S.Infinity
+
+        result = in_cases(value, self._setting.facts)
         name = Mean(self._subject**order)
         work.known[name] = result
         work.add(

@@ -5,7 +5,7 @@ It passes every level on its way down, and those passages are independent and al
 
 from dataclasses import dataclass
 
-from sympy import Add, Dummy, Expr, S, Sum, Symbol, Tuple, factorial, hyper
+from sympy import Add, Dummy, Eq, Expr, S, Sum, Symbol, Tuple, factorial, hyper
 from sympy.core.symbol import Str
 from sympy.functions.combinatorial.numbers import stirling
 from sympy.logic.boolalg import Boolean
@@ -40,6 +40,10 @@ class Descent:
     y: Symbol
     onward: Expr
     is_walk: bool
+
+    @property
+    def is_over(self) -> Boolean:
+        return Eq(self.distance, 0)
 
     @property
     def pace(self) -> Expr:
