@@ -39,6 +39,7 @@ from symq import (
     Queue,
     RenewalProcess,
     SpatialProcess,
+    TooLargeError,
     Transitions,
     Uniform,
     UnstableError,
@@ -373,8 +374,7 @@ def test_queues_agree_with_simulation(arrival, service, servers):
         assert_mean(law.mean(), sample)
         assert_mean(law.moment(2), sample**2)
         assert_mean(law.lst(1), np.exp(-sample))
-        if service != "uniform":
-            assert_mean(law.sf(0.5), sample > 0.5)
+        assert_mean(law.sf(0.5), sample > 0.5)
 
 
 def test_a_slotted_queue_agrees_with_its_chain():
@@ -553,3 +553,39 @@ def test_the_workings_hold_pickle_and_compile(tmp_path):
         assert working.verify().holds, (working, working.verify())
         assert repr(pickle.loads(pickle.dumps(call[0].__self__))) == repr(call[0].__self__)
     assert "Overfull" not in compiled(Document([CHAIN, BATCHES, *workings]).latex(), tmp_path)
+
+
+def test_far_tails_are_right_or_refused():
+    batches = BMAP([[[-3, 1], [1, -2]], [[1, 0], [0, 0.5]], [[0, 1], [0.5, 0]]])
+    wait = Queue(arrival=batches, service=Erlang(2, 6), digits=15).waiting_time()
+    assert float(wait.sf(30)) == approx(1.579e-11, rel=1e-3)
+    with pytest.raises(NoClosedFormError, match="value is below"):
+        wait.sf(80)
+    size = Queue(arrival=BURSTY, service=Deterministic(0.25)).system_size()
+    assert float(size.sf(60)) == approx(float(sum(size[j] for j in range(61, 100))), rel=1e-9)
+    with pytest.raises(TooLargeError, match="more digits"):
+        size.sf(200)
+
+
+def test_a_constant_service_has_the_waits_of_the_scalar_solver():
+    wait = Queue(
+        arrival=MMPP([[-1, 1], [2, -2]], [1, 1]), service=Deterministic(0.5)
+    ).waiting_time()
+    assert float(wait.sf(1.2)) == approx(
+        evaluate(Queue("M/D/1", arrival=1, service=2).waiting_time().sf(1.2)), rel=1e-6
+    )
+
+
+def test_places_with_atoms_and_left_of_zero():
+    places = mixture([0.5, 0.5], [Deterministic(1), Uniform(0, 2)])
+    assert SpatialProcess(lam, places).mean_present((0, 2), mu) == lam / mu
+    assert SpatialProcess(lam, places).mean_present((0, 1), mu) == lam / (4 * mu)
+    assert SpatialProcess.poisson_field(lam, "abs(x)").region((-2, 1)).rate() == 5 * lam / 2
+
+
+def test_a_parameter_may_have_the_name_of_a_matrix():
+    chain = Queue(arrival=lam, service=Erlang(2, (rate := symbols("R")))).chain()
+    assert derive(chain.stationary_distribution).verify().holds
+    assert_same(
+        chain.level_vector(k)[1], chain.level_vector(3)[1], {"lam": 1, rate.name: 3, "k": 3}
+    )

@@ -8,6 +8,7 @@ from sympy import (
     CRootOf,
     Dummy,
     Expr,
+    Float,
     Function,
     Lambda,
     LambertW,
@@ -155,3 +156,35 @@ def fixed_point(f: Expr, x: Symbol, name: Basic, facts: Facts) -> tuple[Expr, st
             polynomial, int(polynomial.count_roots(sup=0))
         ), "It is the least positive root"
     return defined
+
+
+def inverse_in_digits(transform: Expr, s: Symbol, t: Expr) -> Expr:
+    """A bounded function at the time `t`, from its Laplace transform, with the settled digits.
+
+    This is the Fourier series with Euler's summation. Its contour is fixed, so a small error in the
+    transform stays small, and a kink only costs digits.
+    """
+    mp, damping = mpmath.mp.clone(), 44
+    mp.dps = 40
+    f, time = compiled(transform, mp), mp.mpmathify(t.evalf(40)._to_mpmath(mp.prec))
+    sums, last, error = [f({s: damping / (2 * time)}).real / 2], mp.inf, mp.inf
+    for count in (64, 128, 256, 512, 1024):
+        for k in range(len(sums), count + 1):
+            sums.append(
+                sums[-1] + (-1) ** k * f({s: mp.mpc(damping, 2 * k * mp.pi) / (2 * time)}).real
+            )
+        value = (
+            mp.exp(damping / 2)
+            / time
+            * mp.fsum(mp.binomial(40, j) * sums[count - j] for j in range(41))
+            / 2**40
+        )
+        error, last = 2 * abs(value - last) + mp.exp(-damping), value
+        if error < 1e-13 * abs(value) + 2 * mp.exp(-damping):
+            break
+    if error > abs(last) / 100:
+        raise NoClosedFormError(
+            f"Numerical inversion gives no digits here. The value is below "
+            f"{float(abs(last) + error):.1g}."
+        )
+    return Float(last, min(12, int(mp.log10(abs(last) / error))))

@@ -1,73 +1,86 @@
-"""Exact solution of sparse linear systems over a polynomial ring."""
+"""Sparse fraction-free elimination over a polynomial ring."""
 
 import heapq
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TypeAlias
 
-from flint import fmpz_mat
-
+from symq.algebra.progress import Progress
 from symq.algebra.ring import Poly, Ring
 
 Row: TypeAlias = dict[int, Poly]
 
-# FLINT's dense integer solver beats sparse elimination in Python up to about this size.
-_DENSE_LIMIT = 1500
 
+class Elimination:
+    """It takes the pivot of least fill each time, and can be paused. See `null_vector`."""
 
-def null_vector(ring: Ring, equations: Mapping[int, Row], free: int) -> Row:
-    """The solution, without a common factor, of ``sum(row[j] * x[j]) = 0`` for every row.
+    def __init__(self, ring: Ring, equations: Mapping[int, Row], free: int, since: float) -> None:
+        self._ring, self._since = ring, since
+        self._rows = {i: dict(row) for i, row in equations.items()}
+        self._count, self._done, self._work = len(equations), 0, 0
+        self._solution: Row = {free: ring.one}
+        self._steps = self._run()
 
-    Equation `i` is used to eliminate unknown `i`; `free` is the one unknown without an equation.
-    This needs nonzero principal minors, which the M-matrices of Markov chains have. A system
-    ``A x = b`` is solved by putting ``-b`` in the column `free` and dividing by ``x[free]``.
-    """
-    if not ring.generators and 0 < len(equations) <= _DENSE_LIMIT:
-        return _solve_in_integers(ring, equations, free)
-    solution = {free: ring.one}
-    for unknown, row in reversed(_eliminate(equations)):
-        pivot = row.pop(unknown)
-        total = -sum((entry * solution[j] for j, entry in row.items()), ring.zero)
-        value, remainder = divmod(total, pivot)
-        if not remainder.is_zero():
-            common = total.gcd(pivot)
-            value, scale = total / common, pivot / common
-            solution = {j: entry * scale for j, entry in solution.items()}
-        solution[unknown] = value
-    return solution
+    def within(self, budget: float) -> Row | None:
+        """The solution, unless it takes more products of terms than this."""
+        with Progress("Eliminating states", 2 * self._count, self._since) as progress:
+            shown = 0
+            while self._work <= budget:
+                if (coming := next(self._steps, None)) is None:
+                    return self._solution
+                self._work += coming
+                progress.advance(self._done - shown)
+                shown = self._done
+        return None
 
+    def _run(self) -> Iterator[int]:
+        """Before each operation, its cost."""
+        pivots: list[tuple[int, Row]] = []
+        yield from self._eliminate(pivots)
+        for unknown, row in reversed(pivots):
+            pivot, known = row.pop(unknown), self._solution
+            yield sum(len(entry) * len(known[j]) for j, entry in row.items())
+            total = -sum((entry * known[j] for j, entry in row.items()), self._ring.zero)
+            value, remainder = divmod(total, pivot)
+            if not remainder.is_zero():
+                common = total.gcd(pivot)
+                value, scale = total / common, pivot / common
+                yield len(scale) * sum(map(len, known.values()))
+                self._solution = {j: entry * scale for j, entry in known.items()}
+            self._solution[unknown] = value
+            self._done += 1
 
-def _eliminate(equations: Mapping[int, Row]) -> list[tuple[int, Row]]:
-    """The pivot rows of fraction-free elimination, taking the pivot of least fill each time."""
-    rows = {i: {j: e for j, e in row.items() if not e.is_zero()} for i, row in equations.items()}
-    users: dict[int, set[int]] = {}
-    for i, row in rows.items():
-        for j in row:
-            users.setdefault(j, set()).add(i)
+    def _eliminate(self, pivots: list[tuple[int, Row]]) -> Iterator[int]:
+        rows, users = self._rows, dict[int, set[int]]()
+        for i, row in rows.items():
+            for j in row:
+                users.setdefault(j, set()).add(i)
 
-    def cost(i: int) -> tuple[int, int, int]:
-        return (len(rows[i]) - 1) * (len(users[i]) - 1), len(rows[i][i]), i
+        def cost(i: int) -> tuple[int, int, int]:
+            return (len(rows[i]) - 1) * (len(users[i]) - 1), len(rows[i][i]), i
 
-    queue = sorted(map(cost, rows))
-    pivots = []
-    while rows:
-        entry = heapq.heappop(queue)
-        k = entry[-1]
-        if k not in rows or entry != cost(k):
-            continue
-        pivot_row = rows.pop(k)
-        for j in pivot_row:
-            users[j].discard(k)
-        changed = users.pop(k)
-        for i in changed:
-            for j in rows[i].keys() - {k}:
-                users[j].discard(i)
-            rows[i] = without(rows[i], pivot_row, k)
-            for j in rows[i]:
-                users[j].add(i)
-        for i in (changed | pivot_row.keys()) & rows.keys():
-            heapq.heappush(queue, cost(i))
-        pivots.append((k, pivot_row))
-    return pivots
+        queue = sorted(map(cost, rows))
+        while rows:
+            entry = heapq.heappop(queue)
+            k = entry[-1]
+            if k not in rows or entry != cost(k):
+                continue
+            pivot_row = rows.pop(k)
+            for j in pivot_row:
+                users[j].discard(k)
+            changed = users.pop(k)
+            for i in changed:
+                yield len(pivot_row[k]) * sum(map(len, rows[i].values())) + len(rows[i][k]) * sum(
+                    map(len, pivot_row.values())
+                )
+                for j in rows[i].keys() - {k}:
+                    users[j].discard(i)
+                rows[i] = without(rows[i], pivot_row, k)
+                for j in rows[i]:
+                    users[j].add(i)
+            for i in (changed | pivot_row.keys()) & rows.keys():
+                heapq.heappush(queue, cost(i))
+            pivots.append((k, pivot_row))
+            self._done += 1
 
 
 def without(row: Row, pivot_row: Row, k: int) -> Row:
@@ -91,17 +104,3 @@ def content(polys: Iterable[Poly]) -> Poly:
             break
         divisor = divisor.gcd(poly)
     return divisor
-
-
-def _solve_in_integers(ring: Ring, equations: Mapping[int, Row], free: int) -> Row:
-    place = {unknown: index for index, unknown in enumerate(equations)}
-    matrix, right = fmpz_mat(len(place), len(place)), fmpz_mat(len(place), 1)
-    for i, row in equations.items():
-        for j, entry in row.items():
-            if j == free:
-                right[place[i], 0] = -entry.leading_coefficient()
-            else:
-                matrix[place[i], place[j]] = entry.leading_coefficient()
-    tops, bottom = matrix.solve(right).numer_denom()  # type: ignore[attr-defined]
-    constant = ring.context.constant
-    return {free: constant(bottom)} | {j: constant(tops[index, 0]) for j, index in place.items()}

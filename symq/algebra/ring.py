@@ -7,6 +7,8 @@ from typing import Any, TypeAlias
 from flint import fmpq_mpoly, fmpz_mpoly, fmpz_mpoly_ctx
 from sympy import Add, Expr, Integer, Mul, Rational, S, default_sort_key, exp, expand_mul
 
+from symq.algebra.assembly import polynomial
+
 Poly: TypeAlias = fmpz_mpoly
 Quotient: TypeAlias = tuple[Poly, Poly]
 _Key: TypeAlias = tuple[Expr, Expr]
@@ -92,6 +94,8 @@ class Ring:
 
     def expr(self, poly: Poly) -> Expr:
         """The polynomial as an expanded SymPy expression."""
+        if len(poly) > 3 and all(x.is_Symbol and x.is_commutative for x in self.generators):
+            return polynomial(poly, self.generators)
         return Add(*(self.term(powers, int(number)) for powers, number in poly.terms()))
 
     def term(self, powers: Iterable[Any], number: int = 1) -> Expr:

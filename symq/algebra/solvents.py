@@ -58,7 +58,13 @@ class Solution:
     def short(self, value: Expr, facts: Facts) -> Expr:
         """A result as the steps show it."""
         if value.has(Float):
-            return S.Zero if value.is_zero else value.evalf(self.digits)
+            return (
+                S.Zero
+                if value.is_zero
+                else value
+                if value.is_Float and value._prec < 3.3 * self.digits
+                else value.evalf(self.digits)
+            )
         known = self.facts(facts)
         if value.is_rational_function():
             return in_roots(value, self.roots, known)
@@ -175,7 +181,12 @@ def _small_part(
             factors_found.append((numbers, inside, int(power)))
     count = sum(min(inside, len(numbers) - 1 - inside) for numbers, inside, _ in factors_found)
     numeric = not points[0]
-    if count > _MOST_ROOTS - numeric:
+    degrees = [
+        len(numbers) - 1 for numbers, inside, _ in factors_found if inside < len(numbers) - 1
+    ]
+    if count > _MOST_ROOTS - numeric or (
+        numeric and count and max(degrees) > (8 if count == 1 else 2)
+    ):
         raise NoClosedFormError(
             f"It needs {count} roots of polynomials, which is too many for a formula."
         )

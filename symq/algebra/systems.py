@@ -6,8 +6,8 @@ from typing import NamedTuple
 from flint import fmpq, fmpq_mat
 from sympy import Expr, S, Symbol
 
-from symq.algebra.elimination import null_vector
 from symq.algebra.facts import Facts
+from symq.algebra.null_vectors import null_vector
 from symq.algebra.ring import Poly, Ring, common_denominator
 from symq.algebra.tidy import tidy_quotient
 

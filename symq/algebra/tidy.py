@@ -285,7 +285,14 @@ def oriented(term: Expr, facts: Facts, *, alone: bool = True) -> Expr:
     return product([S(sign), *fixed, *open_sums])
 
 
+def _is_plainly_positive(term: Expr) -> bool:
+    bases = (x.base if x.is_Pow and x.exp.is_Integer else x for x in Mul.make_args(term))
+    return all(x.p > 0 if x.is_Rational else x.is_Symbol and x.is_positive for x in bases)
+
+
 def _weak_sign(total: Expr, facts: Facts) -> int:
+    if all(map(_is_plainly_positive, total.args)):
+        return 1
     if len(total.args) > READABLE_TERMS // 4:
         signs = {term.could_extract_minus_sign() for term in total.args}
         return 0 if len(signs) > 1 else -1 if signs.pop() else 1

@@ -9,6 +9,7 @@ from sympy import And, Eq, ImmutableMatrix, Or, S, Symbol
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.blocks import Block
+from symq.algebra.cases import decided
 from symq.algebra.products import index_symbol
 from symq.algebra.substitution import instantiated
 from symq.chains.block_reading import BlockReader, checked_digits, whole_number
@@ -215,9 +216,15 @@ class QBD(Chain):
 
     @derivable
     def level_vector(self, work: Work, n: Any) -> ImmutableMatrix:
-        """The stationary probabilities of the phases of level `n`, as a row."""
-        blocks, level = self._blocks, whole_number(self._setting, n, "A level")
+        """The stationary law of level `n`, as a row. A formula in `n` holds from 1 on."""
+        blocks, general = self._blocks, self._setting.argument(n, "A level")
         work.add(partial(blocks.steps, work))
+        if general.free_symbols:
+            law, size = self.stationary_distribution(), blocks.law[1].shape[1]
+            facts = self._setting.facts.counting(general.free_symbols).given(general >= 1)
+            self._final(work, blocks.law[1])
+            return ImmutableMatrix([[decided(law[general, j], facts) for j in range(size)]])
+        level = whole_number(self._setting, n, "A level")
         return self._final(
             work, blocks.law[1] * blocks.levels.ratio ** (level - 1) if level else blocks.law[0]
         )

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from math import comb
-from typing import Any
+from typing import Any, ClassVar
 
 from sympy import Add, Eq, Expr, S, Symbol
 from sympy.logic.boolalg import Boolean
@@ -33,6 +33,7 @@ class Rows(ABC):
     """For each level, a row of probabilities. A row of one entry makes it the law of a count."""
 
     mean_formula: Sentence | None = None
+    has_floor: ClassVar[bool] = False
 
     @abstractmethod
     def chance(self, k: int) -> Block: ...
@@ -171,7 +172,22 @@ class MatrixCount(Count):
     def _chance(self, work: Work, k: Expr) -> Expr:
         if not k.is_Integer:
             return self._coefficient(work, self._chance_name(k), k, lambda pgf: pgf)
-        return self._found(work, self._chance_name(k), self._rows.chance(self._level(k)))
+        return self._found(
+            work, self._chance_name(k), self._above_floor(self._rows.chance(self._level(k)))
+        )
+
+    def _above_floor(self, chance: Block) -> Block:
+        """Some rows are exact only to a number of places."""
+        rows = self._rows.rows if isinstance(self._rows, Excess) else self._rows
+        if rows.has_floor and chance.bits and chance.magnitude() < 30 - chance.bits:
+            raise TooLargeError(
+                f"This probability is below 1e-{int(0.3 * (chance.bits - 30))}, past the working "
+                f"precision. Ask for more digits=."
+            )
+        if rows.has_floor and chance.bits:
+            digits = min(self._solution.digits, int(0.3 * (chance.magnitude() + chance.bits - 20)))
+            return Block([[chance.scalar.evalf(digits)]])
+        return chance
 
     def _level(self, k: Expr) -> int:
         if k > _HIGHEST_EXACT and self._solution.values:
@@ -184,7 +200,9 @@ class MatrixCount(Count):
     def _beyond(self, work: Work, k: Expr) -> Expr:
         if not k.is_Integer:
             return super()._beyond(work, k)
-        return self._found(work, Chance(self._subject > k), self._rows.beyond(self._level(k)))
+        return self._found(
+            work, Chance(self._subject > k), self._above_floor(self._rows.beyond(self._level(k)))
+        )
 
     def _up_to(self, work: Work, k: Expr) -> Expr:
         if not k.is_Integer:

@@ -169,6 +169,8 @@ def on_states(f: Callable[..., Any], size: int) -> Callable[[Any], Any]:
 
 def plain(state: Any) -> Hashable:
     """A state with Python's integers and strings in place of SymPy's and NumPy's."""
+    if type(state) in (int, str) or (type(state) is tuple and {*map(type, state)} <= {int, str}):
+        return state  # type: ignore[no-any-return]
     if isinstance(state, tuple | Tuple) and not hasattr(state, "_fields"):
         return tuple(map(plain, state))
     if type(state).__module__.startswith(("sympy", "numpy")) and isinstance(state, Integral | str):

@@ -5,6 +5,7 @@ from typing import Any
 
 from sympy import Basic, Expr, ImmutableMatrix, MatrixBase, S
 
+from symq.algebra.assembly import is_long, rational_value
 from symq.algebra.identity import holds_at
 from symq.algebra.numeric import numeric
 from symq.algebra.substitution import UNDEFINED, substituted
@@ -27,6 +28,10 @@ def subs(expr: Any, mapping: Mapping[Any, Any]) -> Any:
         return type(expr)(subs(item, mapping) for item in expr)
     if hasattr(expr, "subs") and not isinstance(expr, Basic):
         return expr.subs(mapping)
+    if isinstance(expr, Expr) and is_long(expr):
+        number = rational_value(expr, lambda x: Vocabulary([x]).values(mapping).get(x))
+        if number is not None:
+            return number
     vocabulary = Vocabulary()
     formula = vocabulary.read(expr, "The expression")
     result = substituted(formula, vocabulary.values(mapping))

@@ -159,14 +159,18 @@ def read_time(reader: Parameters, value: Any, what: str) -> Distribution:
     return law
 
 
-def read_formula(setting: Setting, formula: Any, variable: Any) -> tuple[Lambda, Setting]:
-    """A formula in a `variable`, as a function of a positive time."""
+def read_formula(
+    setting: Setting, formula: Any, variable: Any, *, positive: bool = True
+) -> tuple[Lambda, Setting]:
+    """A formula in a `variable`, as a function of a `positive` time or of a place."""
     words = setting.vocabulary()
     value = words.expression(words.adopted(formula, "The formula"), "The formula")
     x = words.adopted(variable, "The variable")
     if not isinstance(x, Symbol):
         raise ModelError(f"The variable of a formula is a symbol, not {variable!r}.")
-    function = Lambda(clock := Dummy(positive=True), value.xreplace({x: clock}))
+    function = Lambda(
+        clock := Dummy(positive=positive or None, real=True), value.xreplace({x: clock})
+    )
     return function, setting.including(function)
 
 

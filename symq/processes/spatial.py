@@ -18,6 +18,8 @@ from symq.chains.block_reading import whole_number
 from symq.derivation.step import step
 from symq.derivation.work import Origin, Work, derivable
 from symq.distributions.base import Distribution
+from symq.distributions.finite import FiniteLaw
+from symq.distributions.named_times import Deterministic
 from symq.distributions.setting import Setting, indicator
 from symq.distributions.sums import as_time
 from symq.errors import ModelError, NoClosedFormError
@@ -75,13 +77,12 @@ class SpatialProcess(Process):
         """Each arrival scatters a Poisson field with this `intensity`, a formula in `x`."""
         field = object.__new__(cls)
         field._process = _markovian(process)
-        field._field, _ = (
-            (intensity, None)
+        field._field = (
+            intensity
             if isinstance(intensity, Lambda)
-            else read_formula(field._process._setting, intensity, x)
+            else read_formula(field._process._setting, intensity, x, positive=False)[0]
         )
         given = reading("poisson_field", field._process, field._field)
-        demand_nonnegative(given, field._field, "the intensity is negative")
         field._start(given, cls.poisson_field, field._process, field._field)
         return field
 
@@ -111,13 +112,13 @@ class SpatialProcess(Process):
         event = And(*(self._event(region, x) for region in regions))
         if self._field is None:
             return self._law(i, j)._expect(Work(), lambda y: indicator(event).xreplace({x: y}))
-        (y,) = self._field.variables
-        return swept(
-            Lambda(y, self._field.expr * indicator(event).xreplace({x: y})),
-            S.Zero,
-            S.Infinity,
-            self._setting.facts,
-        )
+        y, inside = Dummy(positive=True), at(self._field, x) * indicator(event)
+        sides = [Lambda(y, instantiated(inside, {x: side * y})) for side in (1, -1)]
+        for side in sides:
+            demand_nonnegative(
+                reading("poisson_field", self), side, "the intensity is negative in this region,"
+            )
+        return Add(*(swept(side, S.Zero, S.Infinity, self._setting.facts) for side in sides))
 
     def _generating(self, regions: Sequence[Any], arguments: Sequence[Expr]) -> Block:
         """D(z), with one argument for the count in each region."""
@@ -244,15 +245,11 @@ class SpatialProcess(Process):
         def below(law: Distribution, y: Expr) -> Expr:
             if y.is_infinite:
                 return S(int(y is S.Infinity))
-            if law._has_atoms():
+            if isinstance(law, FiniteLaw | Deterministic):
                 return Add(*(p * indicator(at < y) for at, p in law._atoms(facts).items()))
-            return Piecewise(
-                (0, y <= 0),
-                (
-                    instantiated(law.cdf(blank := Dummy(positive=True)), {blank: y}),
-                    True,
-                ),
-            )
+            there = S.Zero if y.has(age) else law.pmf(y)
+            below = instantiated(law.cdf(blank := Dummy(positive=True)), {blank: y}) - there
+            return Piecewise((0, y <= 0), (below, True))
 
         flows = Series(process._series(1, 2), 2)[1].cells
         landed = Add(

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from sympy import Expr, Symbol
+from sympy import CRootOf, Expr, Symbol
 
 from symq.chains.chain import Chain
 from symq.distributions.base import Distribution
@@ -161,6 +161,8 @@ def _sampled(method: Callable[[Any], Expr], ts: Sequence[float]) -> list[float]:
     t = Symbol("time", positive=True)
     with suppress(NoClosedFormError):
         formula = method(t)
+        # SymPy would refine each root anew at each point.
+        formula = formula.xreplace({x: x.evalf(15) for x in formula.atoms(CRootOf)})
         return [evaluate(formula, {t: x}) for x in ts]
     return [evaluate(method(exact(x))) for x in ts]
 

@@ -11,11 +11,11 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, cached_property, partial
 
-from sympy import Add, Dummy, Expr, ImmutableMatrix, Lambda, S, Symbol, factorial
+from sympy import Add, Dummy, Expr, ImmutableMatrix, S, Symbol, factorial
 from sympy.functions.combinatorial.numbers import stirling
 
 from symq.algebra.blocks import Block, at_matrix, invariant_row, total_of
-from symq.algebra.defined import InverseAt
+from symq.algebra.defined import inverse_in_digits
 from symq.algebra.facts import Facts
 from symq.algebra.iterations import iterated, newton
 from symq.algebra.matrix_series import Averaging, Series
@@ -60,10 +60,11 @@ class MarkovianArrivals(MatrixStation):
         return self.throughput(Work(), None)
 
     def _exact(self) -> Solution:
+        numbers = not self.spec.setting.parameters and self.over_service.fraction is None
+        if self.arrivals[0].shape == (1, 1) and not numbers:
+            return Solution(Block.identity(1), "With one phase it is 1")
         if self.over_service.fraction is None:
             raise NoClosedFormError("No formula for G is known with these services.")
-        if self.arrivals[0].shape == (1, 1):
-            return Solution(Block.identity(1), "With one phase it is 1")
         return rational_solvent(
             self.over_service,
             self.arrivals,
@@ -240,6 +241,8 @@ class MarkovianArrivals(MatrixStation):
 
 
 class _Expansions(Rows):
+    has_floor = True  # the weights of uniformization are cut off, and a tail is a difference
+
     def __init__(self, series: Callable[[Expr, int], Series]) -> None:
         self._series = cache(series)
 
@@ -329,11 +332,6 @@ class _Wait(TimeLaw):
         self, work: Work, name: Expr, t: Expr, changed: Callable[[Expr], Expr], what: Sentence
     ) -> Expr:
         solution = self._station.solution
-        if self._station.service_law()._has_atoms():
-            raise NoClosedFormError(
-                "With atoms in the service, this law has kinks that defeat numerical inversion. "
-                "There are its transform and its moments."
-            )
         values = solution.numbers(60)
         transform = changed(self._averaged(self._by_phase).xreplace(values))
         if t == 0 or t.free_symbols or transform.free_symbols - {self._x}:
@@ -342,7 +340,7 @@ class _Wait(TimeLaw):
                 "numbers."
             )
         transform -= self._at_zero().xreplace(values) if name == self._density_name(t) else 0
-        result = work.known[name] = InverseAt(Lambda(self._x, transform), t).evalf(12)
+        result = work.known[name] = inverse_in_digits(transform, self._x, t)
         work.add(step(Sentence("Inverting {} numerically gives", what), equal(name, result)))
         return result
 

@@ -21,6 +21,7 @@ from symq.distributions.matrix_geometric import GeometricRows, Rows
 from symq.distributions.matrix_times import ExponentialForm
 from symq.distributions.phase_forms import PhaseForm
 from symq.errors import NoClosedFormError, TooLargeError
+from symq.notation.display import Sentence, Written
 from symq.queues.matrix_station import MatrixStation, arrival_phases
 
 _MOST_PHASES, _MOST_AT_BOUNDARY, _LARGEST_WAIT = 200, 600, 200
@@ -253,8 +254,16 @@ class PhaseQueue(MatrixStation):
         self.worked(work, "time")
         work.add(
             step(
-                "An arrival waits until as many services have ended as it finds waiting, and one "
-                "more. Summed over the levels, that time has a matrix-exponential density."
+                Sentence(
+                    "An arrival waits until as many services have ended as it finds waiting, and "
+                    "one more. Let {} hold the moves of the busy servers without an end, and {} "
+                    "those with one. Summed over the levels, the wait has the density {}, where "
+                    "{} starts from the phases that an arrival finds.",
+                    Written("T"),
+                    Written("B"),
+                    Written(rf"\pi_{{{c}}} F(t) B e"),
+                    Written("F' = F T + R F B"),
+                )
             )
         )
         return self.with_exponential_form(name, wait, waiting=waiting)

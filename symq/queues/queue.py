@@ -259,7 +259,7 @@ def _worded(noun: str, plural: str, times: Mapping[Hashable, Time]) -> Sentence:
     parts = []
     for job, time in times.items():
         part = (
-            Sentence(f"{plural} from " + "{}", time._lines()[0])
+            Sentence(f"{plural} from " + "{}", joined(time._lines()))
             if isinstance(time, Distribution)
             else Sentence(f"{noun} rate " + "{}", time)
         )

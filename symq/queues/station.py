@@ -94,7 +94,7 @@ class Station(ABC):
         return self.sizes(work).condition
 
     def chain(self, at: str) -> Chain:
-        raise NoClosedFormError(f'The number in this queue at="{at}" is no Markov chain.')
+        raise NoClosedFormError(f'The number in this queue at="{at}" is no Markov chain by itself.')
 
     # What the methods share.
 

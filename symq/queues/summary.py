@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from sympy import Expr, S
+from sympy import CRootOf, Expr, LambertW, S
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.tidy import product, size
@@ -54,7 +54,9 @@ class Summary(Derived, Mapping[str, Expr]):
                 and size(general) > (_LONGEST if short == value else _LONGEST // 3)
                 else value
             )
-            if short == symbol or (short.is_Piecewise and {x for x, _ in short.args} == {symbol}):
+            if value.is_number and value.has(CRootOf, LambertW) and size(value) > _LONGEST // 3:
+                lines.append(Sentence(f"{name}:" + "  {} ≈ {}", symbol, value.evalf(6)))
+            elif short == symbol or (short.is_Piecewise and {x for x, _ in short.args} == {symbol}):
                 lines.append(Sentence(f"{name}:" + "  {}", value))
             else:
                 lines.append(Sentence(f"{name}:" + "  {} = {}", symbol, shown))

@@ -93,8 +93,14 @@ class Repeating:
             up, down = next(
                 (x for x in self.flows if not facts.is_positive(x[1] - x[0])), self.flows[0]
             )
+            opening = (
+                "There is no stationary law:"
+                if len(self.flows) == 1
+                else "One closed class of the phases is unstable, "
+                "and must be left out if it is never entered:"
+            )
             raise UnstableError(
-                f"There is no stationary law: on average the level rises at the rate "
+                f"{opening} on average the level rises at the rate "
                 f"{text(briefly(up))}, and falls at only {text(briefly(down))}.",
                 S.false,
             )
@@ -155,10 +161,10 @@ class Repeating:
         kind = "probabilities" if self.discrete else "rates"
         words = Sentence(
             f"Let {{}}, {{}} and {{}} hold the {kind} up, within a level and down",
-            *map(Written, ("A_+", "A_0", "A_-")),
+            *map(Written, ("A_0", "A_1", "A_2")),
         )
         local = self.local + Block.identity(self.up.shape[0]) if self.discrete else self.local
-        blocks = {"A_+": self.up, "A_0": local, "A_-": self.down}
+        blocks = {"A_0": self.up, "A_1": local, "A_2": self.down}
         yield matrix_step(work, words, blocks, Solution(local, ""), self.setting.facts)
         for up, down in self.flows:
             words = Sentence(
@@ -178,7 +184,7 @@ class Repeating:
 
     def passage_steps(self, work: Work) -> Iterator[Step]:
         yield from self.drift_steps(work)
-        equation = Written(f"A_- + A_0 G + A_+ G^2 = {'G' if self.discrete else '0'}")
+        equation = Written(f"A_2 + A_1 G + A_0 G^2 = {'G' if self.discrete else '0'}")
         words = Sentence(
             "The phase in which the level below is first reached has the law {}, the least "
             "solution of {}. ",
@@ -189,10 +195,10 @@ class Repeating:
 
     def ratio_steps(self, work: Work) -> Iterator[Step]:
         yield from self.passage_steps(work)
-        formula = Written("R = A_+ (I - U)^{-1}" if self.discrete else "R = A_+ (-U)^{-1}")
+        formula = Written("R = A_0 (I - U)^{-1}" if self.discrete else "R = A_0 (-U)^{-1}")
         words = Sentence(
             "With {} for the returns to a level, the rate matrix is {}",
-            Written("U = A_0 + A_+ G"),
+            Written("U = A_1 + A_0 G"),
             formula,
         )
         yield matrix_step(work, words, {"R": self.ratio}, self.passage, self.setting.facts)
@@ -223,7 +229,7 @@ def matrix_step(
             and size(matrix := solution.shown(block, facts, named=True)) <= _READABLE
         ):
             matrix = matrix.applyfunc(briefly)
-            shown[Symbol(name)] = matrix[0] if matrix.shape == (1, 1) else matrix
+            shown[Symbol(name, commutative=False)] = matrix[0] if matrix.shape == (1, 1) else matrix
     work.known |= shown
     return step(
         words + Sentence(":" if shown else "."),

@@ -7,8 +7,10 @@ from functools import partial
 from sympy import Add, Expr, Piecewise, S
 
 from symq.algebra.cases import cases, resolved
-from symq.algebra.elimination import content, null_vector
+from symq.algebra.elimination import content
 from symq.algebra.facts import Facts
+from symq.algebra.monomials import product_solution
+from symq.algebra.null_vectors import null_vector
 from symq.algebra.ring import Poly, Quotient, Ring, common_denominator, lowest_terms
 from symq.algebra.tidy import product, tidy_quotient
 from symq.chains.balance import detailed_balance, global_balance, joined_pairs, unknown
@@ -22,6 +24,8 @@ from symq.distributions.weights import Branches, Polynomials, Weights
 from symq.errors import NotUniqueError
 from symq.notation.display import Braces, Sentence, joined
 from symq.notation.quantities import PI, entry
+
+_GUESSED = range(12, 4000)  # sizes at which a product form is looked for
 
 
 def stationary_law(work: Work, table: Table, *, detailed: bool = False) -> FiniteLaw:
@@ -104,7 +108,9 @@ def class_weights(table: Table, members: Sequence[int]) -> Polynomials:
             equations[j][i] = rate
     solution = _by_detailed_balance(ring, rates)
     if solution is None:
-        solution = null_vector(ring, {j: equations[j] for j in members[1:]}, members[0])
+        system = ring, {j: equations[j] for j in members[1:]}, members[0]
+        worth_a_guess = ring.generators and len(members) in _GUESSED
+        solution = (product_solution(*system) if worth_a_guess else None) or null_vector(*system)
     for row in equations.values():
         if not sum((rate * solution[i] for i, rate in row.items()), ring.zero).is_zero():
             raise ArithmeticError("The solution does not satisfy pi Q = 0. Please report this.")

@@ -40,8 +40,8 @@ def stationary_law(work: Work, levels: Levels) -> Distribution:
         yield drift_step(levels)
         words = (
             "From {} = {} on, the moves repeat. In blocks of {} states, the law of each block is "
-            "that of the one before times R, the least solution of A₊ + R A₀ + R² A₋ = 0. Here A₊, "
-            "A₀ and A₋ hold the rates up, within a block and down."
+            "that of the one before times R, the least solution of A₀ + R A₁ + R² A₂ = 0. Here A₀, "
+            "A₁ and A₂ hold the rates up, within a block and down."
         )
         size = len(parts.block)
         yield step(Sentence(words, levels.n, parts.block[0][0], size), theorem="Neuts's theorem")
