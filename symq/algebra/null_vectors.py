@@ -13,8 +13,7 @@ from symq.algebra.ring import Poly, Ring
 
 System = Mapping[int, Row]
 # Work is counted in products of two terms.
-_TRIVIAL, _BEFORE_MINORS, _BEFORE_REFUSAL = 1500, 20_000, 20_000_000
-_OPERATIONS_PER_PRODUCT = 300  # of the modular engine, with a margin in its favor
+_TRIVIAL, _BEFORE_REFUSAL = 16_000, 20_000_000
 _MOST_MINORS, _LARGEST_DENSE, _LARGEST_PLAN = 12, 300, 6000
 
 
@@ -41,13 +40,16 @@ def null_vector(ring: Ring, equations: System, free: int) -> Row:
     shape = shape_of(equations, free, len(ring.generators))
     if ring.generators and count <= _LARGEST_PLAN and shape.points * count <= most_terms():
         cost = (_plan(equations, free).operations * shape.points + 20_000 * count) * shape.primes
-        return elimination.within(cost / _OPERATIONS_PER_PRODUCT) or by_interpolation(
-            ring, equations, free, since
-        )
+        # A product costs about 40 modular operations. A long trial is cut short, as it rarely wins.
+        budget = min(cost / 40, 500_000 + cost / 2000)
+        return elimination.within(budget) or by_interpolation(ring, equations, free, since)
     if shape.terms > most_terms():
-        return elimination.within(_BEFORE_REFUSAL) or refuse(shape)
+        # The estimate may be far too high. Each generator makes a product and a gcd dearer.
+        return elimination.within(3 * _BEFORE_REFUSAL / max(3, len(ring.generators))) or refuse(
+            shape
+        )
     if count <= _MOST_MINORS:
-        return elimination.within(_BEFORE_MINORS) or by_minors(ring, equations, free, since)
+        return by_minors(ring, equations, free, since)
     return by_elimination(ring, equations, free, since, elimination)
 
 

@@ -4,14 +4,21 @@ A constraint that is linear in a variable is removed by a change of that variabl
 becomes ``p = u/(1 + u)`` with ``u > 0``), until all coefficients have one sign.
 """
 
+import random
 from collections.abc import Iterator
 from itertools import count
 from typing import NamedTuple
+
+from flint import fmpq, fmpq_mpoly
 
 from symq.algebra.ring import Poly
 
 _MOST_ATTEMPTS = 80
 _MOST_TERMS = 3000
+_POINTS, _VALUES = (
+    150,
+    [fmpq(*x) for x in ((1, 23), (1, 7), (1, 3), (3, 5), (9, 10), (2, 1), (7, 1), (41, 1))],
+)
 # Multiplying by a power of 1 + (the sum of the variables) can clear negative coefficients (Polya).
 _POLYA_POWER = 4
 
@@ -29,7 +36,25 @@ Signs = tuple[bool | None, ...]
 
 def provable(goal: Constraint, constraints: list[Constraint], signs: Signs) -> bool:
     """True only if `goal` follows from the constraints and the signs of the variables."""
-    return _search(goal, constraints, signs, count())
+    if _evident(goal, signs):
+        return True
+    return not _refuted(goal, constraints, len(signs)) and _search(
+        goal, constraints, signs, count()
+    )
+
+
+def _refuted(goal: Constraint, constraints: list[Constraint], size: int) -> bool:
+    """Most claims that are tried are false, and a few positive points show that at once."""
+    generator = random.Random(0)
+    claims = [fmpq_mpoly(x.poly) for x in (goal, *constraints)]
+    for _ in range(_POINTS * bool(size)):
+        point = generator.choices(_VALUES, k=size)
+        if claims[0](*point) < 0 and all(
+            x(*point) >= 0 if not c.strict else x(*point) > 0
+            for x, c in zip(claims[1:], constraints, strict=True)
+        ):
+            return True
+    return False
 
 
 def _search(
@@ -89,10 +114,12 @@ def _substituted(poly: Poly, index: int, top: Poly, bottom: Poly) -> Poly:
 
 
 def _evident(claim: Constraint, signs: Signs) -> bool:
+    if any(number < 0 for number in claim.poly.coeffs()):
+        return False
     positive = False
-    for powers, number in claim.poly.terms():
+    for powers in claim.poly.monoms():
         used = [(sign, power) for sign, power in zip(signs, powers, strict=True) if power]
-        if number < 0 or any(sign is None and power % 2 for sign, power in used):
+        if any(sign is None and power % 2 for sign, power in used):
             return False
         positive = positive or all(sign for sign, _ in used)
     return positive or not claim.strict

@@ -16,6 +16,7 @@ from sympy.logic.boolalg import Boolean
 from symq.algebra.abbreviation import abbreviated
 from symq.algebra.facts import Facts
 from symq.derivation.step import Step
+from symq.derivation.verdict import Verdict
 from symq.errors import ModelError
 from symq.notation.display import Displayable, Sentence, joined
 
@@ -226,17 +227,18 @@ def recorded(method: Any, *args: Any, **kwargs: Any) -> tuple[Any, Work]:
 def _run(
     method: Any, owner: Any, args: tuple[Any, ...], kwargs: Mapping[str, Any]
 ) -> tuple[Any, Work]:
-    # Models never change, so a distribution once derived is kept. Keys are plain words only.
+    # Models never change, so a distribution or a verdict is kept. Keys are plain words only.
     simple = all(isinstance(x, str) for x in (*args, *kwargs.values()))
     key = (method.__name__, args, *sorted(kwargs.items())) if simple else None
     results = vars(owner).setdefault("_results", {})
     if key in results:
-        return results[key], results[key]._work
+        kept: tuple[Any, Work] = results[key]
+        return kept
     work = Work()
     if isinstance(owner, Derived) and owner._work is not None:
         work.include(owner._work)
     result = method(owner, work, *args, **kwargs)
     result = _with_origin(result, work, Origin(owner, method.__name__, args, kwargs))
-    if isinstance(result, Derived) and key is not None:
-        results[key] = result
+    if isinstance(result, Derived | Verdict) and key is not None:
+        results[key] = result, work
     return result, work
