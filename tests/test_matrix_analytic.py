@@ -265,7 +265,7 @@ def test_digits_as_asked_for_and_a_load_near_one():
     gaps, service = Erlang(2, Rational(999, 1000)), Erlang(2, 1)
     exact = Queue(arrival=gaps, service=service).system_size().mean()
     assert exact.has(sqrt(S(7992001)))
-    for arrival in (gaps, MAP.renewal(gaps)):
+    for arrival in (gaps, MAP.from_renewal(gaps)):
         found = Queue(arrival=arrival, service=service, digits=40).system_size().mean()
         assert isinstance(found, Float)
         assert abs(found - exact.evalf(60)) < 1e-36

@@ -57,7 +57,7 @@ def test_coxian():
     assert_same(law.mean(), 1 / a + q / b)
     assert_same(law.moment(2), 2 / a**2 + 2 * q / (a * b) + 2 * q / b**2)
     assert_matrix(law.phase_times(), [[1 / a, q / b], [0, 1 / b]])
-    phase = MAP.renewal(law).phase_chain().stationary_distribution()
+    phase = MAP.from_renewal(law).phase_chain().stationary_distribution()
     assert_matrix(phase.vector(), [[b / (b + q * a), q * a / (b + q * a)]])
 
 
@@ -134,7 +134,7 @@ def test_map_first_arrival():
 
 
 def test_erlang_renewal_counts():
-    process = MAP.renewal(Erlang(2, mu))
+    process = MAP.from_renewal(Erlang(2, mu))
 
     def stages(j):
         return exp(-mu * t) * (mu * t) ** j / factorial(j)

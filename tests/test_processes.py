@@ -459,7 +459,7 @@ def test_paths_and_ranks_must_be_possible():
 def test_rates_with_steps_poles_horizons_and_other_clocks():
     assert PoissonProcess(floor(t)).count(3.5).mean() == Rational(9, 2)
     assert PoissonProcess(10 - t, assuming=t <= 10).count(t).mean().expand() == 10 * t - t**2 / 2
-    assert (PoissonProcess(u) + PoissonProcess(u, time=u)).count(2).mean().expand() == 2 * u + 2
+    assert (PoissonProcess(u) + PoissonProcess(u, t=u)).count(2).mean().expand() == 2 * u + 2
     assert evaluate(PoissonProcess(a / (1 + t)).arrival_time().mean(), {a: 3}) == 0.5
     with pytest.raises(ModelError, match="infinite integral"):
         PoissonProcess(1 / (1 - t) ** 2).count(2)

@@ -41,6 +41,8 @@ class QBD(Chain):
     Matrix([[lambda/mu]])
     """
 
+    _discrete = False
+
     def __new__(cls, *, discrete: bool = False, **blocks: Any) -> "QBD":
         kind = cls if cls is not QBD else _DiscreteQBD if discrete else _ContinuousQBD
         return object.__new__(kind)
@@ -276,4 +278,4 @@ class _ContinuousQBD(QBD, CTMC):
 
 
 class _DiscreteQBD(QBD, DTMC):
-    pass
+    _discrete = True

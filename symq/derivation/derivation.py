@@ -32,6 +32,10 @@ class Derivation(Displayable):
     condition : when the result exists.
     definitions : the abbreviations that the steps may use, such as ``{rho: lam/mu}``.
     steps : each has `.text` and `.equations`.
+
+    >>> from symq import Queue, derive
+    >>> derive(Queue("M/M/1").system_size).definitions
+    {rho: lambda/mu}
     """
 
     result: Any

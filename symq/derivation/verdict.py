@@ -24,6 +24,11 @@ class Verdict(Displayable):
     holds : True, False, or None when it depends on the parameters or is not known.
     condition : it holds exactly when this does; None if that is not known.
     witness : the evidence, such as a measure, a cycle or an equation that fails.
+
+    >>> from symq import CTMC
+    >>> found = CTMC.birth_death("lam", "mu", "n").positive_recurrence()
+    >>> found.holds, found.condition
+    (None, lambda < mu)
     """
 
     holds: bool | None

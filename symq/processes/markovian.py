@@ -228,7 +228,7 @@ class MAP(BMAP):
         super().__init__([D0, D1], discrete=discrete, start=start, assuming=assuming)
 
     @staticmethod
-    def renewal(gap: Any, *, discrete: bool | None = None) -> "MAP":
+    def from_renewal(gap: Any, *, discrete: bool | None = None) -> "MAP":
         """The ordinary renewal process with a phase-type `gap`. A count makes it slotted."""
         law = as_time(gap, "A gap")
         if (found := renewal_map(law, law._is_count() if discrete is None else discrete)) is None:

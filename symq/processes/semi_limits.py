@@ -183,20 +183,17 @@ class SemiMarkovLimits(Process):
         )
 
     @derivable
-    def regenerative_limit(
-        self, work: Work, within: Any, t: Any = "t", *, start: Any = None
-    ) -> Expr:
+    def regenerative_limit(self, work: Work, h: Any, t: Any = "t", *, start: Any = None) -> Expr:
         """The limiting chance of an event of a process that starts afresh at each jump of this one.
 
-        ``within[state]`` is its chance at the time `t` of a stay there, and that this still lasts.
+        ``h[state]`` is its chance at the time `t` of a stay there, and that this still lasts.
         """
-        if not isinstance(within, Mapping):
-            raise ModelError("within is a dict {state: a formula in t}.")
+        if not isinstance(h, Mapping):
+            raise ModelError("h is a dict {state: a formula in t}.")
         rates, _ = self._visit_rates(work, start)
         self._demand_limit(Work(), self.long_run_average(start=start))
         areas = {
-            self._state(i): area_under(*read_formula(self._setting, x, t))
-            for i, x in within.items()
+            self._state(i): area_under(*read_formula(self._setting, x, t)) for i, x in h.items()
         }
         words = (
             "Weight the time that a stay spends in the event by the share of the jumps, and "

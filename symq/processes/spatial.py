@@ -34,8 +34,9 @@ from symq.processes.base import (
     read_formula,
     reading,
 )
+from symq.processes.evolution import Index, evolved
 from symq.processes.intensity import demand_nonnegative, swept
-from symq.processes.markov_counts import Index, MarkovCounting, by_modes, evolved
+from symq.processes.markov_counts import MarkovCounting, by_modes
 from symq.processes.markovian import BMAP, as_map
 from symq.processes.poisson import PoissonProcess
 

@@ -12,7 +12,7 @@ from symq.algebra.solvents import Solution, solvent
 from symq.distributions.base import Distribution
 from symq.distributions.named_times import Deterministic
 from symq.errors import NoClosedFormError
-from symq.processes.markov_counts import evolved
+from symq.processes.evolution import evolved
 
 
 def averaging(law: Distribution, still: Block) -> Averaging:

@@ -22,7 +22,7 @@ import sympy
 sys.path.insert(0, str(Path(__file__).parents[1]))
 import parametric
 
-LIMIT = 60
+LIMIT = 40
 SMALL = ["tandem 4", "shortest 4", "priority 4", "erlang 12", "ring 3"]
 # Each with its target, as a multiple of the fastest peer's time on tandem 4.
 LARGE = {"tandem 9": 1, "tandem 11": 4, "ring 20": 1, "complete 7": 4, "rational_tandem 31": 1}
@@ -70,7 +70,7 @@ def domain_matrix(rates):
 
 def sympy_stats(rates):
     matrix = generator(rates)
-    chain = import_module("sympy.stats").ContinuousMarkovChain("X", range(matrix.rows), matrix)
+    chain = import_module("sympy.stats").ContinuousMarkovChain("X", [*range(matrix.rows)], matrix)
     return sympy.cancel(chain.limiting_distribution()[0])
 
 
@@ -137,18 +137,14 @@ def solve_here(solver, model, size):
 
 
 def run(solver, model):
-    """The seconds, a hash of the value and the gigabytes; None past the limit or on a failure."""
+    """The seconds, a hash of the value and the gigabytes; None past the limit."""
     try:
         done = subprocess.run(
             [sys.executable, __file__, solver, *model.split()], capture_output=True, timeout=LIMIT
         )
     except subprocess.TimeoutExpired:
         return None
-    if done.returncode:
-        print(
-            f"{solver} failed on {model}: {done.stderr.decode().splitlines()[-1:]}", file=sys.stderr
-        )
-        return None
+    assert not done.returncode, done.stderr.decode()
     return json.loads(done.stdout.splitlines()[-1])
 
 

@@ -92,7 +92,7 @@ class LongRun(ChainBase):
     @derivable
     def check_reversal(self, work: Work, candidate: Any, backward: Self) -> Verdict:
         """Kelly's lemma: whether `candidate` is stationary, with the reversed chain `backward`."""
-        if type(backward) is not type(self):
+        if not isinstance(backward, ChainBase) or backward._discrete != self._discrete:
             raise ModelError(f"The guess of the reversed chain must be a {type(self).__name__}.")
         return streams.kelly(work, self._model, candidate, backward._model)
 

@@ -69,7 +69,7 @@ class NewChains(ChainBase):
 
     def product(self, other: Self) -> Self:
         """This chain and an independent `other` one as a single chain on pairs of states."""
-        if type(other) is not type(self):
+        if not isinstance(other, ChainBase) or other._discrete != self._discrete:
             raise ModelError(f"The other chain must be a {type(self).__name__} too.")
         tables = self._model.table, other._model.table
         if len(tables[0]) * len(tables[1]) > MOST_STATES:

@@ -99,6 +99,10 @@ def draw(model: Any, *, cut: Any = None, cycle: Any = None) -> Diagram:
     ----------
     cut : the states on one side of a cut to highlight. In a row, one state stands for all up to it.
     cycle : states, or a verdict of `reversibility`. True highlights the chain's failing cycle.
+
+    >>> from symq import Queue
+    >>> "tikzpicture" in draw(Queue("M/M/1")).tikz()
+    True
     """
     if isinstance(model, Network):
         sketch = network_sketch(model._layout)
