@@ -225,7 +225,7 @@ def queues():
         stationary_distribution=(),
     )
     yield from on(
-        MulticlassStation({"a": lam, "b": nu}, mu),
+        MulticlassStation({"a": lam, "b": theta}, mu),
         class_counts=(),
         quasi_reversibility=(),
         reversibility=(),

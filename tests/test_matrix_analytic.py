@@ -589,3 +589,42 @@ def test_a_parameter_may_have_the_name_of_a_matrix():
     assert_same(
         chain.level_vector(k)[1], chain.level_vector(3)[1], {"lam": 1, rate.name: 3, "k": 3}
     )
+
+
+@pytest.mark.parametrize(("servers", "room"), [(1, 0), (1, 3), (2, 2), (2, 4)])
+def test_limited_room_with_phases(servers, room):
+    def moves(state):
+        """The stage of the gap, the customers, and the services that are in their second stage."""
+        stage, size, second = state
+        yield (1 - stage, min(size + stage, room), second), 3
+        first = min(size, servers) - second
+        yield from [((stage, size, second + 1), 2 * first)] * (first > 0)
+        yield from [((stage, size - 1, second - 1), 2 * second)] * (second > 0)
+
+    law = oracle.explored((0, 0, 0), moves)
+    queue = Queue(arrival=Erlang(2, 3), service=Erlang(2, 2), servers=servers, capacity=room)
+    sizes, lost = (
+        oracle.marginal(law, lambda state: state[1], room + 1),
+        2 * sum(x for state, x in law.items() if state[:2] == (1, room)),
+    )
+    assert array(queue.system_size().vector())[0] == approx(sizes)
+    assert evaluate(queue.blocking_probability()) == approx(lost)
+    if room:
+        assert evaluate(queue.sojourn_time().mean()) == approx(
+            sizes @ np.arange(room + 1) / (1.5 * (1 - lost))
+        )
+        assert derive(queue.summary).verify().holds
+
+
+@pytest.mark.parametrize("batch", [Discrete({1: 0.5, 3: 0.5}), Geometric(0.5)], ids=range(2))
+def test_batches_to_several_servers(batch):
+    chances = [evaluate(batch.pmf(size)) for size in range(201)]
+    rates = oracle.generator(
+        200, lambda i, j: chances[j - i] if j > i else 2 * min(i, 2) * (j == i - 1)
+    )
+    law, queue = oracle.stationary(rates), Queue("M/M/2", arrival=1, service=2, batch=batch)
+    assert evaluate(queue.waiting_time().mean()) == approx(
+        law @ np.maximum(np.arange(200) - 2, 0) / 2
+    )
+    at_once = law[0] * (2 - chances[1]) + law[1]
+    assert evaluate(queue.delay_probability()) == approx(1 - at_once / 2)

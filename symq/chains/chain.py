@@ -14,6 +14,7 @@ from symq.chains.methods.in_time import InTime
 from symq.chains.methods.long_run import LongRun
 from symq.chains.methods.new_chains import NewChains
 from symq.chains.model import of_table
+from symq.derivation.step import step
 from symq.derivation.work import Work, derivable
 from symq.distributions.base import Distribution
 from symq.errors import ModelError
@@ -55,6 +56,7 @@ class CTMC(Chain):
     @derivable
     def generator_matrix(self, work: Work) -> Any:
         """The generator. One of infinite or symbolic size shows its corner, and takes indices."""
+        work.add(step("The rates stand off the diagonal, which makes each row sum to 0."))
         return self._matrix()
 
     @derivable
@@ -84,6 +86,12 @@ class CTMC(Chain):
         """
         model = self._model
         pace = None if rate is None else model.setting.argument(rate, "The rate")
+        work.add(
+            step(
+                "Each rate is divided by one that no state exceeds in total. What is left stays "
+                "put."
+            )
+        )
         if model.rules is not None and not model.is_listable:
             return DTMC._of(uniformized_rules(model, model.rules, pace))
         return DTMC._of(

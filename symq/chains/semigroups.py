@@ -9,14 +9,17 @@ from symq.algebra.facts import Facts
 from symq.algebra.identity import compare
 from symq.algebra.substitution import substituted
 from symq.algebra.tidy import tidy
+from symq.derivation.step import step
 from symq.derivation.verdict import Verdict, verdict
+from symq.derivation.work import Work, derivable_function
 from symq.distributions.setting import Setting
 from symq.errors import ModelError
 from symq.notation.display import Sentence
 from symq.notation.inputs import Vocabulary
 
 
-def check_semigroup(matrix: Any, t: Any = "t") -> Verdict:
+@derivable_function
+def check_semigroup(work: Work, matrix: Any, t: Any = "t") -> Verdict:
     """Whether the stochastic matrices P(t) start at I and obey P(s) P(t) = P(s + t).
 
     If so, the witness is the generator. If that equation fails, it is the difference of its sides.
@@ -26,6 +29,17 @@ def check_semigroup(matrix: Any, t: Any = "t") -> Verdict:
     [-lambda, lambda],
     [      0,      0]])
     """
+    found = _judged(matrix, t)
+    words = (
+        "A differentiable family that starts at I is a semigroup exactly if it solves "
+        "the forward equations."
+    )
+    work.add(step(words))
+    work.add(step(found.reasons[0]))
+    return found
+
+
+def _judged(matrix: Any, t: Any) -> Verdict:
     rows = matrix.tolist() if hasattr(matrix, "tolist") else matrix
     if not (
         isinstance(rows, list | tuple)
@@ -51,14 +65,17 @@ def check_semigroup(matrix: Any, t: Any = "t") -> Verdict:
     if vanishes((first := at_zero(proposed)) - eye(len(rows))) is False:
         return verdict(S.false, first, Sentence("It is no semigroup: at 0 it is {}.", first))
     generator = at_zero(proposed.diff(t))
-    # A differentiable P with P(0) = I is a semigroup exactly if it solves the forward equations.
     if (solves := vanishes(proposed.diff(t) - proposed * generator)) is None:
-        return verdict(None, generator, Sentence("It could not be decided whether P′ = P Q."))
+        return verdict(
+            None,
+            generator,
+            Sentence("It could not be decided whether it solves the forward equations."),
+        )
     if not solves:
         s = Symbol(Setting(tuple(words.meanings.values())).unused("s", "u").name, positive=True)
         gap = proposed.xreplace({t: s}) * proposed - proposed.xreplace({t: s + t})
         gap = gap.applyfunc(lambda x: tidy(x, facts))
-        words_ = "It is no semigroup for general parameters: P({}) P({}) − P({}) is {}."
+        words_ = "It is no semigroup for general parameters: P({}) P({}) - P({}) is {}."
         return verdict(S.false, gap, Sentence(words_, s, t, s + t, gap))
     size = range(len(rows))
     rates = (

@@ -10,7 +10,7 @@ from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.facts import Facts
-from symq.derivation.work import Work, derivable
+from symq.derivation.work import Work, derivable, without_results
 from symq.notation import fitting
 from symq.notation.display import Displayable, Range, Rewrite, Sentence, unchanged
 from symq.notation.layout import Row, aligned_rows
@@ -85,6 +85,9 @@ class Equations(Displayable, Sequence[Equation]):
     def _lines(self) -> Sequence[Sentence]:
         lines = [line for record in self[:_MOST_SHOWN] for line in record._lines()]
         return [*lines, *self._remainder(), *self._remarks] or [Sentence("No equations.")]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return without_results(self)
 
     def _remainder(self) -> list[Sentence]:
         more = len(self) - _MOST_SHOWN

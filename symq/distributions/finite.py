@@ -42,6 +42,7 @@ class FiniteLaw(Distribution):
     @derivable
     def vector(self, work: Work) -> ImmutableMatrix:
         """All the probabilities, as a row."""
+        work.add(step("In the order of the states, the probabilities form a row."))
         return ImmutableMatrix([list(map(self._entry, range(len(self._states))))])
 
     def _entry(self, place: int) -> Expr:

@@ -164,6 +164,8 @@ def read_formula(
 ) -> tuple[Lambda, Setting]:
     """A formula in a `variable`, as a function of a `positive` time or of a place."""
     words = setting.vocabulary()
+    if not positive and isinstance(variable, str) and isinstance(formula, str):
+        words.learn(Symbol(variable, real=True))  # a new name in text would be positive
     value = words.expression(words.adopted(formula, "The formula"), "The formula")
     x = words.adopted(variable, "The variable")
     if not isinstance(x, Symbol):

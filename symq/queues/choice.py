@@ -6,7 +6,9 @@ from sympy import Expr, S
 
 from symq.errors import NoClosedFormError
 from symq.processes.markovian import MAP
+from symq.queues.batches import BatchesToServers
 from symq.queues.classes import WithClasses
+from symq.queues.finite_phases import FinitePhases
 from symq.queues.finite_room import FiniteRoom
 from symq.queues.general_gaps import GeneralGaps
 from symq.queues.general_service import GeneralService
@@ -20,6 +22,7 @@ from symq.queues.spec import Spec
 from symq.queues.station import Station, Unsolved
 
 Kind = TypeVar("Kind", bound=Station)
+_WITHOUT_PREEMPTION = "FCFS", "LCFS", "SIRO"
 
 
 def station_of(queue: Any, spec: Spec) -> Station:
@@ -28,7 +31,7 @@ def station_of(queue: Any, spec: Spec) -> Station:
 
 def _kept(queue: Any, spec: Spec, kind: type[Kind]) -> Kind:
     """A matrix is solved for once."""
-    if not issubclass(kind, MatrixStation):
+    if not issubclass(kind, MatrixStation | FinitePhases):
         return kind(queue, spec)
     station: Kind = vars(queue).setdefault("_results", {}).setdefault(kind, kind(queue, spec))
     return station
@@ -55,7 +58,7 @@ def _matrix_methods(spec: Spec) -> list[type[MatrixStation]]:
         or spec.vacation
         or spec.room is not S.Infinity
         or not spec.servers.is_Integer
-        or spec.discipline not in ("FCFS", "LCFS", "SIRO")
+        or spec.discipline not in _WITHOUT_PREEMPTION
     ):
         return []
     arrivals, service, one = arrival_phases(spec), service_phases(spec), spec.servers == 1
@@ -71,7 +74,19 @@ def _method(spec: Spec) -> type[Station]:
     if not spec.process and (scalar := _scalar_method(spec)) is not Unsolved:
         return scalar
     kinds = _matrix_methods(spec)
-    return kinds[0] if kinds else Unsolved
+    return kinds[0] if kinds else _by_its_chain(spec)
+
+
+def _by_its_chain(spec: Spec) -> type[Station]:
+    plain = (
+        not (spec.has_classes or spec.vacation or spec.slotted) and spec.population is S.Infinity
+    )
+    if not (plain and spec.servers.is_Integer and spec.discipline in _WITHOUT_PREEMPTION):
+        return Unsolved
+    if spec.room.is_Integer and isinstance(arrival_phases(spec), MAP) and service_phases(spec):
+        return FinitePhases
+    rates = all(isinstance(x[None], Expr) for x in (spec.arrivals, spec.services))
+    return BatchesToServers if rates and spec.batch and spec.room is S.Infinity else Unsolved
 
 
 def _scalar_method(spec: Spec) -> type[Station]:

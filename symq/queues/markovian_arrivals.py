@@ -30,7 +30,7 @@ from symq.distributions.times import TimeLaw
 from symq.distributions.transforms import moment_from, numeric_order
 from symq.errors import NoClosedFormError, TooLargeError
 from symq.notation.display import Sentence, Written
-from symq.notation.quantities import Mean
+from symq.notation.quantities import Chance, Mean
 from symq.queues.averages import averaging, counted_in, rational_solvent
 from symq.queues.matrix_station import MatrixStation, arrival_phases
 
@@ -343,6 +343,13 @@ class _Wait(TimeLaw):
         result = work.known[name] = inverse_in_digits(transform, self._x, t)
         work.add(step(Sentence("Inverting {} numerically gives", what), equal(name, result)))
         return result
+
+    def _beyond(self, work: Work, t: Expr) -> Expr:
+        """Never as 1 less the cdf, in which a small tail would be lost."""
+        if t == 0:
+            return 1 - self._up_to(work, t)
+        what = Sentence("{}", (1 - self._transform_name(self._x)) / self._x)
+        return self._inverted(work, Chance(self._subject > t), t, lambda x: (1 - x) / self._x, what)
 
     def _first_of(
         self,

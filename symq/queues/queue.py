@@ -159,7 +159,16 @@ class Queue(Displayable):
     def stability_condition(self, work: Work) -> Boolean:
         """When there is a stationary law."""
         try:
-            return self._station.condition(work)
+            condition = self._station.condition(work)
+            if not work.entries:
+                work.add(
+                    step(
+                        "The room is limited, so the queue is always stable."
+                        if self._spec.room is not S.Infinity
+                        else "The servers keep up if the load per server is below 1."
+                    )
+                )
+            return condition
         except UnstableError as error:
             work.add(step(Sentence("{}", str(error))))
             return S.false

@@ -177,7 +177,7 @@ class Unsolved(Station):
         raise NoClosedFormError(
             f"There is no exact method for {self.spec.name()}{extras}, and symq does not "
             "approximate. Solved are M/M/c/K/N; M/G/1 with batches, vacations or classes; M/G/1/K; "
-            "M/G/c/c; M/G/oo; GI/M/c; GI/PH/1; MAP/PH/c; BMAP/G/1. Other models with phases can "
+            "M/G/c/c; M/G/oo; GI/M/c; GI/PH/1; MAP/PH/c/K; BMAP/G/1. Other models with phases can "
             "be written with CTMC.from_rules."
         )
 

@@ -130,6 +130,9 @@ class ChainBase(Displayable):
     def rate(self, work: Work, i: Any, j: Any) -> Expr:
         """The entry of the generator, or of the transition matrix, from state `i` to state `j`."""
         model = self._model
+        work.add(
+            step("It is read from the model, with the moves between the same states added up.")
+        )
         if model.rules is None:
             return model.table.entry(*map(model.table.states.place, (i, j)))
         return Corner(model)[i, j]

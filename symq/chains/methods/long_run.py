@@ -3,6 +3,8 @@
 from contextlib import suppress
 from typing import Any, NoReturn, Self
 
+from sympy import Basic, Expr
+
 from symq.chains import lattices, partial, products, streams
 from symq.chains.balance import balance_equations
 from symq.chains.candidates import check_stationary
@@ -19,9 +21,10 @@ from symq.chains.solvers import choice, finite
 from symq.derivation.equations import Equations
 from symq.derivation.step import step
 from symq.derivation.verdict import Verdict
-from symq.derivation.work import Work, derivable
+from symq.derivation.work import Work, derivable, recorded
 from symq.distributions.base import Distribution
-from symq.errors import ModelError, NoClosedFormError, NoSolutionError
+from symq.errors import ModelError, NoClosedFormError, NoSolutionError, SymqError
+from symq.notation.quantities import PI
 
 _INTRODUCTIONS = {
     "global": "In each state the flow out equals the flow in:",
@@ -56,7 +59,16 @@ class LongRun(ChainBase):
             records = partial.equations(self._model, groups, within)
             solver, arguments = self._partial_solution, (groups, within)
         work.add(step(_INTRODUCTIONS[kind], records, verbatim=True, out_of=len(records)))
+        if kind in ("global", "cut"):
+            work.known[PI] = self._stationary_entry
         return Equations(records, unknowns, solver, *arguments, facts=self._model.facts)
+
+    def _stationary_entry(self, *state: Basic) -> Expr:
+        """For rechecking the balance equations. Without a law, they stay unchecked."""
+        with suppress(SymqError):
+            entry: Expr = recorded(self.stationary_distribution)[1].known[PI](*state)
+            return entry
+        return PI[state]
 
     @derivable
     def _partial_solution(self, work: Work, groups: Any, within: Any) -> Distribution:
@@ -181,7 +193,8 @@ class LongRun(ChainBase):
                 return self._of(products.reversed_rules(work, model, model.rules))
             law = work.use(self.stationary_distribution)
             return self._of(reversed_levels(work, levels_of(model), law))
-        return self._with_table(reversed_table(work, model.table))
+        reason = "Each move is turned round, with its stationary flow kept."
+        return self._with_table(reversed_table(work, model.table))._announced(work, reason)
 
 
 def _refuse(kind: str, found: Verdict) -> NoReturn:
