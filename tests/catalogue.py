@@ -141,6 +141,7 @@ def laws():
         expectation=(2 * n,),
         marginal=(n + 1,),
     )
+    yield from on(Queue("M/M/1").sojourn_time(), quantile=(0.5,))
     yield from on(Exponential(lam) + Exponential(mu), pdf=(t,), lst=(s,), variance=())
     yield from on(
         CTMC({(0, 1): lam, (0, 2): mu}).hitting_time(1, start=0), mass=(), given_finite=()

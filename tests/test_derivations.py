@@ -103,3 +103,8 @@ def test_the_latex_compiles(tmp_path):
     body = [call().latex() for call in CALLS.values()] + [rf"\[{latex(x)}\]" for x in shown]
     head = r"\documentclass{article}\usepackage{amsmath,amssymb}\begin{document}"
     assert "Output written" in compiled("\n".join([head, *body, r"\end{document}"]), tmp_path)
+
+
+def test_the_working_of_a_passage_shows_its_first_step_equations():
+    chain = CTMC({(0, 1): lam, (1, 0): nu, (1, 2): mu})
+    assert "(λ + s) φ_0(s) = λ φ_1(s)" in str(derive(chain.hitting_time, 2, start=0))

@@ -9,7 +9,17 @@ from pytest import approx
 from support import seeded
 from sympy import Eq, Matrix, Rational, Symbol, exp, oo, sqrt
 
-from symq import CTMC, DTMC, ModelError, NotUniqueError, Rule, TooLargeError, derive, evaluate
+from symq import (
+    CTMC,
+    DTMC,
+    ModelError,
+    NotUniqueError,
+    PhaseType,
+    Rule,
+    TooLargeError,
+    derive,
+    evaluate,
+)
 from symq.abc import c, lam, m, mu, n, nu, p, q
 
 RATES = [0, 0, 1, Rational(2, 3), lam, mu, lam + nu, mu / (lam + 1), exp(-nu), sqrt(lam), sqrt(2)]
@@ -173,3 +183,23 @@ def test_bad_input_names_its_cause(build, message):
 def test_large_coefficients_are_factored():
     pi = CTMC({(0, 1): (lam + 10**30) * (lam + 3), (1, 0): 1}).stationary_distribution()
     assert pi[1] / pi[0] == (lam + 10**30) * (lam + 3)
+
+
+def test_rounding_is_relative_to_the_row():
+    with pytest.raises(ModelError, match="Row 0 of the generator sums to 5e-10"):
+        CTMC([[0, 5e-10], [2e-10, -2e-10]])
+    with pytest.raises(ModelError, match="row 0 of T sums to more than 0"):
+        PhaseType([1, 0], [[-1e-10, 5e-10], [0, -1e-10]])
+    slow = CTMC([[-5e-10, 5e-10], [2e-10, -2e-10]])
+    assert slow.check_stationary({0: 0.5, 1: 0.5}).holds is False
+    assert slow.check_stationary({0: 0.2857142857143, 1: 0.7142857142857}).holds
+
+
+@pytest.mark.parametrize("vector", [list, np.array, Matrix])
+def test_a_start_may_be_a_vector(vector):
+    rates = [[-3, 1, 2], [1, -2, 1], [4, 1, -5]]
+    law = CTMC(rates).distribution_at(0.5, start=vector([0.2, 0.3, 0.5]))
+    expected = np.array([0.2, 0.3, 0.5]) @ oracle.at_time(np.array(rates), 0.5, discrete=False)
+    assert evaluate(law.vector()).ravel() == approx(expected)
+    with pytest.raises(ModelError, match="needs 3 probabilities, not 2"):
+        CTMC(rates).distribution_at(0.5, start=vector([0.5, 0.5]))

@@ -343,3 +343,19 @@ def test_several_delays_in_a_denominator():
 
     expected = oracle.inverse_laplace(lambda x: 0.85 / (x - 0.1 + 0.1 * service(x)), 2.5)
     assert float(wait.cdf(2.5)) == approx(expected, rel=1e-6)
+
+
+def test_a_wait_has_the_quantile_0_while_most_do_not_wait():
+    wait = Queue("M/M/2").waiting_time()
+    formula = wait.quantile(0.9)
+    assert evaluate(formula, {lam: 0.1, mu: 1}) == 0
+    assert evaluate(wait.sf(formula), {lam: 1.5, mu: 1}) == approx(0.1)
+
+
+def test_many_servers_with_regular_arrivals():
+    """Against the chain at arrivals, whose row is a pure death process over one gap."""
+    deaths = oracle.generator(150, lambda i, j: min(i, 12) * (j == i - 1))
+    gap = oracle.at_time(deaths, 1 / 10, discrete=False)
+    found = oracle.stationary(gap[[*range(1, 150), 149]] - np.eye(150))
+    queue = Queue("D/M/12", arrival=10, service=1)
+    assert evaluate(queue.delay_probability()) == approx(found[12:].sum())

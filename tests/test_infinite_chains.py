@@ -282,3 +282,29 @@ def test_a_symbolic_start_may_lie_in_the_target(rise):
     chain = CTMC.from_rules({n: (0, oo)}, [Rule({n: n + rise}, 2), Rule({n: n - 1}, 1)])
     mean = chain.hitting_time(0, start=start).mean()
     assert [mean.subs(start, x) for x in (0, 1)] == [0, oo]
+
+
+@pytest.mark.parametrize(
+    ("kind", "climb", "fall"),
+    [
+        (DTMC, 1 / (n + 2), (n + 1) / (n + 2)),
+        (DTMC, 1 / (n + 3), Rational(1, 2)),
+        (CTMC, Rational(3), 2 * n),
+    ],
+)
+def test_a_chain_that_climbs_or_falls_to_the_bottom(kind, climb, fall):
+    chain = kind.from_rules(LINE, [Rule({n: n + 1}, climb), Rule({n: 0}, fall)])
+    rates = oracle.generator(
+        40, lambda a, b: float((climb * int(b == a + 1) + fall * int(b == 0)).subs(n, a))
+    )
+    working = derive(chain.stationary_distribution)
+    assert [evaluate(working.result[x]) for x in range(5)] == approx(oracle.stationary(rates)[:5])
+    assert working.verify().holds
+
+
+def test_a_climb_may_have_no_stationary_law():
+    slow = [Rule({n: n + 1}, (n + 1) / (n + 2)), Rule({n: 0}, 1 / (n + 2))]
+    with pytest.raises(UnstableError):
+        DTMC.from_rules(LINE, slow).stationary_distribution()
+    with pytest.raises(NoClosedFormError, match="explodes"):
+        CTMC.from_rules(LINE, [Rule({n: n + 1}, 2**n), Rule({n: 0}, 1)]).stationary_distribution()

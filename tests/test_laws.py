@@ -207,3 +207,34 @@ def test_ranks_of_uniform_times():
 def test_bad_parameters(build, message):
     with pytest.raises(ModelError, match=message):
         build()
+
+
+@pytest.mark.parametrize("level", [0.05, 0.5, 0.95])
+@pytest.mark.parametrize(
+    ("law", "reference"),
+    [
+        (Exponential(3), stats.expon(scale=1 / 3)),
+        (Erlang(3, 200), stats.erlang(3, scale=1 / 200)),
+        (Uniform(2, 7), stats.uniform(2, 5)),
+        (Geometric(0.5), stats.geom(0.5)),
+        (Poisson(7), stats.poisson(7)),
+    ],
+)
+def test_quantiles(law, reference, level):
+    assert float(law.quantile(level)) == approx(reference.ppf(level), rel=1e-9)
+
+
+def test_a_quantile_says_what_it_needs():
+    with pytest.raises(NoClosedFormError, match="Give the parameters values"):
+        Erlang(2, mu).quantile(0.5)
+    with pytest.raises(ModelError, match="between 0 and 1"):
+        Exponential(mu).quantile(95)
+
+
+def test_each_term_of_a_mean_is_in_lowest_terms():
+    assert maximum(lam, mu).mean() == 1 / lam + 1 / mu - 1 / (lam + mu)
+
+
+def test_a_quantile_can_be_negative_or_at_a_jump():
+    law = Discrete({-0.5: 0.25, 0: 0.25, 2.5: 0.5})
+    assert [float(law.quantile(p)) for p in (0.1, 0.25, 0.5, 0.6)] == approx([-0.5, -0.5, 0, 2.5])

@@ -12,9 +12,7 @@ from symq.distributions.parameters import Parameters
 from symq.distributions.setting import Setting
 from symq.errors import ModelError
 from symq.notation.display import text
-from symq.notation.inputs import Vocabulary, has_floats
-
-_FLOAT_TOLERANCE = S.One / 10**9
+from symq.notation.inputs import Vocabulary, has_floats, is_rounding
 
 
 class BlockReader(Parameters):
@@ -85,10 +83,11 @@ class BlockReader(Parameters):
         """A row of floats that is off by rounding gets one entry of the first block recomputed."""
         wanted = int(self.discrete)
         for i, row in enumerate(self.cells[mended or names[0]]):
-            excess = _total([x for name in names for x in self.cells[name][i]]) - wanted
+            whole = [x for name in names for x in self.cells[name][i]]
+            excess = _total(whole) - wanted
             if excess == 0 or is_zero(excess, self.facts):
                 continue
-            if self.rounded and excess.is_number and abs(excess) <= _FLOAT_TOLERANCE:
+            if self.rounded and excess.is_number and is_rounding(excess, whole):
                 self._mend(
                     [row] if mended else [self.cells[x][i] for x in names],
                     excess,

@@ -48,7 +48,7 @@ from symq.distributions.base import Distribution
 from symq.distributions.setting import indicator
 from symq.errors import NoClosedFormError, NotUniqueError, UnstableError
 from symq.notation.display import Sentence, joined
-from symq.notation.inputs import has_floats
+from symq.notation.inputs import has_floats, is_rounding
 from symq.notation.quantities import PI
 
 Finding = tuple[Boolean | None, Equation]  # when the equation holds; None if that is not known
@@ -76,9 +76,12 @@ def _on_table(
     rounded = any(map(has_floats, table.states.images(given, "The candidate")))
 
     def nearly_zero(gap: Expr) -> Boolean:
-        return S.true if rounded and gap.is_number and abs(gap) <= 1e-9 else when_zero(gap, facts)
+        terms = [x.xreplace(known) for x in Add.make_args(gap)]
+        value = Add(*terms)
+        slight = rounded and value.is_number and is_rounding(value, terms)
+        return S.true if slight else when_zero(value, facts)
 
-    findings = [(nearly_zero(_gap(x).xreplace(known)), x) for x in global_balance(table)]
+    findings = [(nearly_zero(_gap(x)), x) for x in global_balance(table)]
     mass = Add(*known)
     if up_to_constant:
         findings.append((~when_zero(Add(*values), facts), Equation(mass > 0)))
@@ -316,7 +319,7 @@ def concluded(
         first = Sentence(
             "The candidate is stationary exactly when {}. Otherwise this fails:", condition
         )
-    lines = [first, *record._lines()]
+    lines = [first, joined(record._lines()) + Sentence(".")]
     if isinstance(record.equation, Eq) and not record.equation.has(Sum):
         left, right = (tidy(put_in(x), facts.given(record.where)) for x in record.equation.args)
         lines.append(Sentence("Its sides are {} and {}.", left, right))

@@ -1,11 +1,12 @@
 """Starts and targets, and the part of a chain that lies between them."""
 
+from collections import deque
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any
 
-from sympy import Add, And, Basic, Eq, Expr, Integer, Or, S
+from sympy import Add, And, Basic, Eq, Expr, Integer, Or, S, flatten
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.cases import decided
@@ -132,10 +133,21 @@ def fixed_table(model: Model) -> Table:
 
 
 def start_law(start: Any, model: Model) -> dict[Hashable, Expr]:
-    """A state, or a dict of probabilities, as such a dict."""
+    """A state, or a dict or a vector of probabilities, as such a dict."""
     if isinstance(start, Distribution) and hasattr(start, "vector"):
         law: Any = start
         start = dict(zip(law.states, law.vector(), strict=True))
+    if (isinstance(start, list) or getattr(start, "shape", ())) and model.is_listable:
+        chances, labels = (
+            flatten(start if isinstance(start, list) else start.tolist()),
+            model.table.states.labels,
+        )
+        if len(chances) != len(labels):
+            raise ModelError(
+                f"As a vector, start needs {len(labels)} probabilities, not {len(chances)}. "
+                "A state of several variables is a tuple."
+            )
+        start = dict(zip(labels, chances, strict=True))
     if not isinstance(start, Mapping):
         if not isinstance(start, Hashable):
             raise ModelError(f"start is a state or a dict {{state: probability}}, not {start!r}.")
@@ -280,11 +292,13 @@ class _Search:
 
     def table(self, starts: list[Hashable], steps: int | None = None) -> Table:
         points = [self._point(state) for state in starts]
-        places, opened = {point: i for i, point in enumerate(points)}, list(points)
+        places, opened = {point: i for i, point in enumerate(points)}, deque(points)
         seen, moves = dict.fromkeys(points, 0), []
-        for point in (
-            x for x in opened if seen[x] != steps and not any(test(x) for test in self.tests)
-        ):
+        while opened:
+            # Depth first shows an endless chain soonest, but steps must be counted in order.
+            point = opened.pop() if steps is None else opened.popleft()
+            if seen[point] == steps or any(test(point) for test in self.tests):
+                continue
             for move, target, rate in self._moves(point):
                 places.setdefault(target, len(places))
                 moves.append(Labelled(move.label, places[point], places[target], rate))

@@ -13,10 +13,9 @@ from symq.distributions.setting import Setting, plain
 from symq.distributions.states import States
 from symq.errors import ModelError, TooLargeError
 from symq.notation.display import quoted, text
-from symq.notation.inputs import Vocabulary, has_floats
+from symq.notation.inputs import Vocabulary, has_floats, is_rounding
 
 Entries = list[tuple[int, int, Any]]
-_FLOAT_TOLERANCE = S(1) / 10**9
 
 
 def read_table(data: Any, states: Any, assuming: Any, *, discrete: bool) -> tuple[Table, Boolean]:
@@ -183,8 +182,7 @@ def _check_sum(
         return
 
     def is_slight(gap: Expr) -> bool:
-        numbers = gap.expand().as_coefficients_dict().values()
-        return rounded and all(abs(x) <= _FLOAT_TOLERANCE for x in numbers)
+        return rounded and is_rounding(gap, [*row.values(), S(wanted)])
 
     if is_slight(excess):
         largest = max(row, key=lambda j: row[j] if row[j].is_number else 0) if discrete else i

@@ -101,9 +101,9 @@ def derive(method: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Derivati
     """
     result, work = recorded(method, *args, **kwargs)
     steps = list(_finished(work))
-    if isinstance(result, Derived) and not any(step.equations for step in steps[-2:]):
-        with suppress(NoClosedFormError):  # a derivation ends in its result
-            steps.append(Step(Sentence("Hence {}.", joined(result._lines(), "; "))))
+    if not any(step.equations for step in steps[-2:]):
+        with suppress(NoClosedFormError):
+            steps = _concluded(result, work, steps)
     condition = all_of(work.conditions, unconditional(work.facts))
     plain = not any(callable(x) and not isinstance(x, Basic) for x in (*args, *kwargs.values()))
     owner = getattr(method, "__self__", None)
@@ -111,6 +111,19 @@ def derive(method: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Derivati
     return Derivation(
         result, condition, work.definitions(), tuple(steps), work.facts, call if plain else None
     )
+
+
+def _concluded(result: Any, work: Work, steps: list[Step]) -> list[Step]:
+    """A derivation ends in its result."""
+    if not isinstance(result, Derived):
+        return steps
+    (whole := Work()).include(work)
+    result._derive_display(whole)
+    if len(whole.entries) > len(work.entries):
+        return list(_finished(whole))
+    first, *rest = result._lines()
+    first = first.continued() if first.template.startswith(("A ", "The ")) else first
+    return [*steps, Step(Sentence("This gives {}.", joined([first, *rest], "; ")))]
 
 
 def _notes(work: Work) -> Iterator[tuple[Work, Note]]:

@@ -153,6 +153,9 @@ class Derived(Displayable):
         vars(twin).update(vars(self), _work=work, _origin=origin, _results={})
         return twin
 
+    def _derive_display(self, work: Work) -> None:
+        """Record the steps to the formula that is displayed, if that is found only on demand."""
+
     def __reduce_ex__(self, protocol: Any) -> Any:
         # The call outlasts any change in how results are held, and needs no help with FLINT.
         return (repeated, tuple(self._origin)) if self._origin else super().__reduce_ex__(protocol)

@@ -1,6 +1,7 @@
 """The interface that every random quantity has."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, NoReturn, Self
@@ -17,9 +18,10 @@ from symq.algebra.tidy import neat, shortest, size
 from symq.derivation.equations import equal
 from symq.derivation.step import step
 from symq.derivation.work import Derived, Origin, Work, derivable, repeated
+from symq.distributions.quantiles import by_search, of_exponential_tail
 from symq.distributions.setting import Setting, plain
 from symq.errors import ModelError, NoClosedFormError, UnstableError
-from symq.notation.display import Displayable, text
+from symq.notation.display import Displayable, Sentence, text
 from symq.notation.inputs import Vocabulary
 from symq.notation.names import canonical
 from symq.notation.quantities import Mean, Variance
@@ -98,6 +100,28 @@ class Distribution(Derived):
     def sf(self, work: Work, x: Any) -> Expr:
         """The probability of a value above `x`."""
         return self._sf(work, self._setting.argument(x, "The argument of sf", infinite=True))
+
+    @derivable
+    def quantile(self, work: Work, p: Any) -> Expr:
+        """The least x with ``cdf(x) >= p``. Without an exponential tail, it needs numbers."""
+        level, facts = self._setting.argument(p, "The level of a quantile"), self._setting.facts
+        if level.is_number and not 0 < level < 1:
+            raise ModelError(f"The level of a quantile lies between 0 and 1, not at {text(level)}.")
+        found = None
+        if not self._is_count():
+            with suppress(NoClosedFormError):
+                found = of_exponential_tail(
+                    lambda t: self._sf(Work(), t), level, facts.given(level > 0, level < 1)
+                )
+        how = "The tail is exponential, so its logarithm gives {}."
+        if found is None and (self._mass(Work()) < level) is S.true:
+            how, found = "A finite value is less likely than that, so it is {}.", S.Infinity
+        if found is None:
+            how = "A search in numbers gives {}."
+            found = by_search(lambda x: self._cdf(Work(), x), level, whole=self._is_count())
+        words = "The quantile is where the distribution function first reaches {}. " + how
+        work.add(step(Sentence(words, level, found)))
+        return found
 
     @derivable
     def pgf(self, work: Work, z: Any) -> Expr:

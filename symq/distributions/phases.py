@@ -27,7 +27,7 @@ from symq.distributions.setting import Setting
 from symq.distributions.sums import as_time
 from symq.errors import ModelError, NoClosedFormError
 from symq.notation.display import Sentence, Written, text
-from symq.notation.inputs import has_floats
+from symq.notation.inputs import has_floats, is_rounding
 
 
 class Hypoexponential(NamedTime):
@@ -92,7 +92,7 @@ class _Phases:
         ]
         for i, (row, written) in enumerate(zip(entries, rows, strict=True)):
             excess = Add(*row) - int(discrete)
-            if excess.is_number and abs(excess) <= 1e-9 and any(map(has_floats, written)):
+            if excess.is_number and any(map(has_floats, written)) and is_rounding(excess, row):
                 row[row.index(max(row)) if discrete else i] -= excess
         self.exits = [tidy(int(discrete) - Add(*row), given.facts) for row in entries]
         for i in size:

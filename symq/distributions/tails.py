@@ -30,7 +30,10 @@ class ByTail(ByTransform):
         self._tail = tail
 
     def _found(self, work: Work, words: str, name: Expr, compute: Callable[[Facts], Expr]) -> Expr:
-        result = work.known[name] = self._in_cases(lambda facts: neat(compute(facts), facts))
+        def value(facts: Facts) -> Expr:
+            return neat(Add(*(neat(x, facts) for x in Add.make_args(compute(facts)))), facts)
+
+        result = work.known[name] = self._in_cases(value)
         work.add(lambda: step(words, equal(name, result)))
         return result
 

@@ -137,6 +137,10 @@ class ByTransform(Distribution):
         line = Sentence("{} = {}", self._transform_name(self._x), self._transform(Work()))
         return (self._work or Work()).presented([line], self._condition)
 
+    def _derive_display(self, work: Work) -> None:
+        if type(self)._lines is ByTransform._lines:
+            self._transform(work)
+
 
 class GivenFinite(ByTransform):
     """A law that may be infinite, given that it is not."""

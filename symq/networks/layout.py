@@ -120,7 +120,9 @@ def read_layout(
 ) -> Layout:
     stations = _listed(stations)
     stations = dict(enumerate(stations)) if isinstance(stations, list | tuple) else stations
-    if not isinstance(stations, Mapping) or not stations or None in stations:
+    if isinstance(stations, Mapping) and not stations:
+        raise ModelError("A network needs at least one station.")
+    if not isinstance(stations, Mapping) or None in stations:
         raise ModelError('Give the stations as a dict, such as {"cpu": Station(mu)}.')
     if routing is not None and visits is not None:
         raise ModelError("Give the routing or the visits, but not both.")

@@ -169,6 +169,15 @@ class Vocabulary:
         raise ModelError(f"{name} is a function. Give it as {{{name}(n): a formula in n}}.")
 
 
+def is_rounding(excess: Expr, terms: Iterable[Expr]) -> bool:
+    """Whether floats can explain an `excess` in the sum of `terms`, which may all be tiny."""
+
+    def sizes(x: Expr) -> list[Expr]:
+        return [abs(c) for c in x.expand().as_coefficients_dict().values()]
+
+    return bool(max(sizes(excess)) * 10**9 <= sum(c for x in terms for c in sizes(x)))
+
+
 def _number(value: Any, what: str) -> Expr:
     if isinstance(value, numbers.Rational):
         return Rational(int(value.numerator), int(value.denominator))

@@ -107,6 +107,10 @@ class TextPrinter(Printer):
         name = type(expr).__name__
         if name == "Abs":
             return f"|{self.show(expr.args[0])}|"
+        if name == "hyper":
+            above, below, point = expr.args
+            title = "".join(_LOWERED.get(x, x) for x in f"{len(above)}F{len(below)}")
+            return f"{title}({self.listed(above)}; {self.listed(below)}; {self.show(point)})"
         if name == "ComplexRootOf":
             return self.call("CRootOf", (expr.expr, S(expr.index)))
         return (

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import accumulate
 
 from sympy import (
     Add,
@@ -12,6 +13,7 @@ from sympy import (
     Max,
     Min,
     Product,
+    Range,
     S,
     Sum,
     Symbol,
@@ -45,6 +47,8 @@ from symq.queues import embedded
 from symq.queues.markovian import wait_and_service
 from symq.queues.stages import Stages
 from symq.queues.station import Station
+
+_FEW_SERVERS = 4
 
 
 class GeneralGaps(Station):
@@ -93,28 +97,41 @@ class GeneralGaps(Station):
     def _phi(self, j: Expr) -> Expr:
         return self.gap.law.lst(j * self.spec.service)
 
+    @cached_property
+    def _products(self) -> list[Expr]:
+        ratios = (phi / (1 - phi) for phi in map(self._phi, Range(1, self.spec.servers + 1)))
+        return list(accumulate(ratios, lambda a, b: product([a, b]), initial=S.One))
+
     def _running(self, last: Expr) -> Expr:
+        if self.spec.servers.is_Integer and last.is_Integer:
+            return self._products[last]
         if last.is_Integer:
-            return product(self._phi(S(i)) / (1 - self._phi(S(i))) for i in range(1, last + 1))
+            return product(self._phi(i) / (1 - self._phi(i)) for i in Range(1, last + 1))
         i = fresh_index(S.One, last, self.spec.servers, names="il")
         return Product(self._phi(i) / (1 - self._phi(i)), (i, 1, last))
 
+    def _term(self, j: Expr) -> Expr:
+        c, phi = self.spec.servers, self._phi(j)
+        share = (c * (1 - phi) - j) / (c * (1 - self.xi) - j)
+        if is_zero(c * (1 - self.root[0]) - j, self.facts):  # both vanish: take the limit
+            s = Dummy(positive=True)
+            share = 1 + self.full_rate * self.gap.law.lst(s).diff(s).subs(s, j * self.spec.service)
+        return binomial(c, j) * share / (self._running(j) * (1 - phi))
+
+    @cached_property
+    def _terms(self) -> list[Expr]:
+        return [self._neat(self._term(j)) for j in Range(1, self.spec.servers + 1)]
+
+    def _neat(self, expr: Expr) -> Expr:
+        """With many servers no form is readable, and the search for one is slow."""
+        return neat(expr, self.facts) if self.spec.servers <= _FEW_SERVERS else expr
+
     def _upper_sum(self, first: Expr) -> Expr:
         c = self.spec.servers
-
-        def term(j: Expr) -> Expr:
-            share = (c * (1 - self._phi(j)) - j) / (c * (1 - self.xi) - j)
-            if is_zero(c * (1 - self.root[0]) - j, self.facts):  # both vanish: take the limit
-                s = Dummy(positive=True)
-                share = 1 + self.full_rate * self.gap.law.lst(s).diff(s).subs(
-                    s, j * self.spec.service
-                )
-            return binomial(c, j) * share / (self._running(j) * (1 - self._phi(j)))
-
         if c.is_Integer and first.is_Integer:
-            return Add(*(neat(term(S(j)), self.facts) for j in range(first, c + 1)))
+            return Add(*self._terms[first - 1 :])
         j = fresh_index(S.One, first, c, names="jl")
-        return Sum(term(j), (j, first, c))
+        return Sum(self._term(j), (j, first, c))
 
     @cached_property
     def values(self) -> dict[Symbol, Expr]:
@@ -135,7 +152,7 @@ class GeneralGaps(Station):
             return (-1) ** (r - n) * binomial(r, n) * self._running(r) * self._upper_sum(r + 1)
 
         if c.is_Integer and n.is_Integer:
-            return self.constant * neat(Add(*(term(S(r)) for r in range(n, c))), self.facts)
+            return self.constant * self._neat(Add(*map(term, Range(n, c))))
         r = fresh_index(S.Zero, n, c, names="rm")
         return self.constant * Sum(term(r), (r, n, c - 1))
 

@@ -50,6 +50,9 @@ class Restarts:
             return None, Work()
         except NotUniqueError:
             raise NoClosedFormError("The chain may end in a closed class on its way.") from None
+        except NoClosedFormError as error:
+            reasons = str(error).replace(choice.NONE_FOUND, "No method fits its rules.")
+            raise NoClosedFormError(reasons.partition(choice.FINITE_VERSION)[0].strip()) from None
 
     def per_passage(
         self, work: Work, rate: Expr, name: Expr, otherwise: Expr | None = None

@@ -12,6 +12,7 @@ from symq.chains.model import Model
 from symq.chains.rules import RuleSystem, one
 from symq.chains.solvers import (
     birth_death,
+    climbing,
     differential,
     finite,
     generating,
@@ -27,6 +28,10 @@ from symq.notation.display import Sentence
 
 Method = Callable[[Work, Model, RuleSystem], Distribution | None]
 FINITE_VERSION = "restricted(event) gives an exact finite version."
+NONE_FOUND = (
+    "No stationary law was found. This is no birth-death chain, and it is neither reversible "
+    "nor of a product form that could be found."
+)
 
 
 def stationary_law(work: Work, model: Model) -> Distribution:
@@ -48,6 +53,7 @@ def stationary_law(work: Work, model: Model) -> Distribution:
         _product,
         _by_levels,
         restarted.stationary_law,
+        climbing.stationary_law,
         _reversible,
         _few_states,
     ):
@@ -62,9 +68,9 @@ def stationary_law(work: Work, model: Model) -> Distribution:
                 raise
             doubt = error
     raise doubt or NoClosedFormError(
-        "No stationary law was found. This is no birth-death chain, and it is neither reversible "
-        f"nor of a product form that could be found. {' '.join(reasons)} {FINITE_VERSION} "
-        "check_stationary(candidate) tests a guess."
+        " ".join(
+            [NONE_FOUND, *reasons, FINITE_VERSION, "check_stationary(candidate) tests a guess."]
+        )
     )
 
 
