@@ -180,7 +180,7 @@ def test_laws_can_be_pickled_and_substituted():
         (lambda: lossy().hitting_time(Transitions("lots"), start=0), "labels are lost"),
         (lambda: lossy().hitting_probability(1, start=0, avoid=1), "both"),
         (lambda: lossy().distribution_at(1, start={0: 0.5}), "sum to 1/2"),
-        (lambda: lossy().distribution_at(1, start=[1, 0, 0]), "start is a state"),
+        (lambda: lossy().distribution_at(1, start={0, 1}), "start is a state"),
         (lambda: lossy().transition_matrix(-1), "0 or more"),
         (lambda: lossy().uniformized().transition_matrix(0.5), "number of steps"),
         (lambda: lossy().uniformized(lam), "too low"),

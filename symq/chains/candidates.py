@@ -86,7 +86,7 @@ def _on_table(
     if up_to_constant:
         findings.append((~when_zero(Add(*values), facts), Equation(mass > 0)))
     else:
-        findings.append((nearly_zero(Add(*values) - 1), equal(mass, S.One)[0]))
+        findings.append((nearly_zero(mass - 1), equal(mass, S.One)[0]))
     signs = ((name, x) for name, x in known.items() if facts.is_positive(-x))
     findings += [(S.false, Equation(name >= 0)) for name, _ in signs]
     work.known.update(known)

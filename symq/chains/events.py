@@ -137,11 +137,10 @@ def start_law(start: Any, model: Model) -> dict[Hashable, Expr]:
     if isinstance(start, Distribution) and hasattr(start, "vector"):
         law: Any = start
         start = dict(zip(law.states, law.vector(), strict=True))
-    if (isinstance(start, list) or getattr(start, "shape", ())) and model.is_listable:
-        chances, labels = (
-            flatten(start if isinstance(start, list) else start.tolist()),
-            model.table.states.labels,
-        )
+    # A NumPy scalar has the shape (), and is a state.
+    if (isinstance(start, list) or getattr(start, "shape", None)) and model.is_listable:
+        chances = flatten(start if isinstance(start, list) else start.tolist())
+        labels = model.table.states.labels
         if len(chances) != len(labels):
             raise ModelError(
                 f"As a vector, start needs {len(labels)} probabilities, not {len(chances)}. "
@@ -150,7 +149,10 @@ def start_law(start: Any, model: Model) -> dict[Hashable, Expr]:
         start = dict(zip(labels, chances, strict=True))
     if not isinstance(start, Mapping):
         if not isinstance(start, Hashable):
-            raise ModelError(f"start is a state or a dict {{state: probability}}, not {start!r}.")
+            raise ModelError(
+                "start is a state, a dict {state: probability} or, in a finite chain, a list of "
+                f"probabilities. It cannot be {start!r}."
+            )
         return {plain(start): S.One}
     words, facts = model.setting.vocabulary(), model.facts
     what = "A probability of start"
