@@ -72,6 +72,7 @@ def chains():
         check_stationary=([1 / 3] * 3,),
         check_reversal=(ring.stationary_distribution(), ring.reversed()),
     )
+    yield from on(CTMC({(0, 1): lam, (1, 0): mu, (1, 2): theta}), visit_count=[1, {"start": 0}])
     switch = CTMC({(0, 1): lam, (1, 0): mu})
     yield from on(
         switch,

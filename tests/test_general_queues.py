@@ -359,3 +359,9 @@ def test_many_servers_with_regular_arrivals():
     found = oracle.stationary(gap[[*range(1, 150), 149]] - np.eye(150))
     queue = Queue("D/M/12", arrival=10, service=1)
     assert evaluate(queue.delay_probability()) == approx(found[12:].sum())
+
+
+def test_a_single_server_at_a_time():
+    rates = oracle.generator(50, lambda i, j: {1: 1.0, -1: 2.0}.get(j - i, 0))
+    law = Queue("M/M/1", arrival=1, service=2).system_size_at(3)
+    assert evaluate(law.pmf(1)) == approx(oracle.at_time(rates, 3, False)[0, 1])

@@ -308,3 +308,8 @@ def test_a_climb_may_have_no_stationary_law():
         DTMC.from_rules(LINE, slow).stationary_distribution()
     with pytest.raises(NoClosedFormError, match="explodes"):
         CTMC.from_rules(LINE, [Rule({n: n + 1}, 2**n), Rule({n: 0}, 1)]).stationary_distribution()
+
+
+def test_a_geometric_tail_far_out_is_one_power():
+    bulk = CTMC.from_rules({n: (0, oo)}, [Rule({n: n + 1}, 1), Rule({n: n - 5}, 1)])
+    assert "π_n = 4 r^(n-4)/(5(1 + " in str(bulk.stationary_distribution())

@@ -181,6 +181,8 @@ def test_laws_can_be_pickled_and_substituted():
         (lambda: lossy().hitting_probability(1, start=0, avoid=1), "both"),
         (lambda: lossy().distribution_at(1, start={0: 0.5}), "sum to 1/2"),
         (lambda: lossy().distribution_at(1, start={0, 1}), "start is a state"),
+        (lambda: CTMC({(0, 1): t}).transition_matrix(t), "constant in time"),
+        (lambda: CTMC({(0, 1): "2 t"}).distribution_at("t", start=0), "constant in time"),
         (lambda: lossy().transition_matrix(-1), "0 or more"),
         (lambda: lossy().uniformized().transition_matrix(0.5), "number of steps"),
         (lambda: lossy().uniformized(lam), "too low"),
@@ -243,3 +245,34 @@ def test_the_edges_of_a_law():
 def test_structure_has_its_working(name):
     working = derive(getattr(DTMC([[0.5, 0.5, 0], [0, 0.5, 0.5], [0, 0, 1]]), name))
     assert "1" in working.latex() and working.verify().holds
+
+
+@pytest.mark.parametrize("start", [1, 2, 5])
+def test_the_number_of_visits_agrees_with_counting_them(start):
+    steps = np.zeros((80, 80))
+    for x in range(79):
+        steps[x, x + 1], steps[x, max(x - 1, 0)] = 0.7, 0.3
+    steps[79, 79] = 1
+    # Row v holds the chance of each state after v visits to 2.
+    chances = np.zeros((5, 80))
+    chances[int(start == 2), start] = 1
+    for _ in range(1500):
+        chances = chances @ steps
+        chances[:, 2] = [0, *chances[:-1, 2]]
+    law = DTMC.birth_death(p, 1 - p, n).visit_count(2, start=start)
+    assert law.condition == (R(1, 2) < p)
+    found = [evaluate(law.pmf(v), {p: 0.7}) for v in range(5)]
+    assert found == approx(chances.sum(axis=1), abs=1e-9)
+
+
+def test_a_recurrent_state_has_no_law_of_visits():
+    x = symbols("x", integer=True)
+    walk = DTMC.from_rules({x: (-oo, oo)}, [Rule({x: x + 1}, p), Rule({x: x - 1}, 1 - p)])
+    law = walk.visit_count(0, start=0)
+    assert [bool(law.condition.subs(p, R(v, 4))) for v in (1, 2, 3)] == [True, False, True]
+    with pytest.raises(ModelError, match="recurrent"):
+        law.subs({p: 0.5})
+    fork = CTMC({(0, 1): 1, (0, 2): 3})
+    with pytest.raises(ModelError, match="infinitely many with probability 1/4"):
+        fork.visit_count(1, start=0)
+    assert fork.visit_count(1, start=2).pmf(0) == 1

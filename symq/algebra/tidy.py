@@ -247,7 +247,9 @@ def merged_powers(term: Expr) -> Expr:
         if base is S.Exp1:
             exponents[base] = shortest([exponent, _product_form(*as_quotient(exponent))])
             continue
-        options = [(shift, product([*rest, base**-shift])) for shift in (0, 1, -1, 2, -2, 3, -3)]
+        whole = [x.exp for x in Mul.make_args(product(rest)) if x.is_Pow and x.base == base]
+        shifts = (0, 1, -1, 2, -2, 3, -3, *(x for x in whole if x.is_Integer))
+        options = [(shift, product([*rest, base**-shift])) for shift in shifts]
         shift, best = min(options, key=lambda o: 4 * _weight(o[1]) + size(exponent + o[0]))
         exponents[base], rest = exponent + shift, [best]
     return product([*rest, *(base**exponent for base, exponent in exponents.items())])

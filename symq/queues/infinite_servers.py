@@ -21,9 +21,9 @@ def size_from_empty(work: Work, station: Station, t: Expr) -> Distribution:
     if station.facts.is_positive(-t):
         raise ModelError(f"The time is 0 or more, not {text(t)}.")
     if not (isinstance(station, Markovian) and spec.servers == spec.room == S.Infinity):
-        if not spec.room.is_Integer:
+        if not (spec.room.is_Integer or (isinstance(station, Markovian) and spec.servers == 1)):
             raise NoClosedFormError(
-                "The size at a time needs unlimited servers, or a capacity in numbers."
+                "The size at a time needs unlimited servers, a capacity in numbers, or M/M/1."
             )
         return work.use(station.chain("time").distribution_at, t, start=0)
     u, law = (

@@ -37,6 +37,7 @@ from symq.chains.solvers.choice import FINITE_VERSION
 from symq.chains.solvers.finite import class_name
 from symq.chains.structure import closed_classes
 from symq.chains.table import Table, check_matrix_size
+from symq.chains.visits import visit_law
 from symq.derivation.step import step
 from symq.derivation.work import Work, derivable
 from symq.distributions.base import Distribution
@@ -189,6 +190,21 @@ class Hitting(ChainBase):
             return general_visits(inner, passage, model, event_of(model, state), name, what)
 
         return self._either(work, listed, general, until, start, project=False)
+
+    @derivable
+    def visit_count(self, work: Work, state: Any, *, start: Any) -> Distribution:
+        """The law of the number of visits to a transient state, as `expected_visits` counts them.
+
+        >>> from symq import DTMC
+        >>> DTMC([["p", "1 - p"], [0, 1]]).visit_count(0, start=0).pmf(3)
+        p**2*(1 - p)
+        """
+        back = work.use(work.use(self.return_time, state).mass)
+        reach = work.use(self.hitting_probability, state, start=start)
+        # The jump chain stays in a state that has no way out.
+        if not self._model.discrete and self.rate(state, state) == 0:
+            back = S.One
+        return visit_law(work, self._model.setting.including(reach, back), reach, back)
 
     @derivable
     def expected_reward(

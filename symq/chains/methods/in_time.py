@@ -65,6 +65,11 @@ class InTime(ChainBase):
         if self._model.facts.is_positive(-t) or (self._discrete and t.is_integer is False):
             kind = "a number of steps, 0, 1, 2, ..." if self._discrete else "0 or more"
             raise ModelError(f"The time is {kind}, not {text(t)}.")
+        if t.is_Symbol and t.name == "t" and t in self._model.setting.parameters:
+            raise ModelError(
+                "The chain has t among its parameters, and symq takes those to be constant in "
+                "time. If it is a constant, give the time another name."
+            )
         return t
 
     @derivable
