@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from sympy import Add, Expr, Mul, S, Sum, Symbol, exp, harmonic, hyper, log, zeta
+from sympy import Add, Expr, Mul, S, Sum, Symbol, exp, harmonic, hyper, zeta
 
 from symq.algebra.facts import Facts
 from symq.algebra.products import factorize
@@ -36,10 +36,8 @@ def partial_fractions(expr: Expr, x: Symbol, facts: Facts) -> tuple[Expr, list[P
     return cancelled(expr - Add(*(c / (x + a) ** k for c, a, k in poles))), poles
 
 
-def _integral_parts(
-    expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Facts
-) -> tuple[Expr, list[tuple[Expr, Expr]]]:
-    """A fraction, and each logarithm's factor and argument."""
+def exp_of_integral(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Facts) -> Expr:
+    """The exponential of the integral of a fraction: each simple pole gives a power."""
     if (found := partial_fractions(expr, x, facts)) is None:
         raise NoClosedFormError(
             "A differential equation for its generating function has no closed solution."
@@ -48,11 +46,7 @@ def _integral_parts(
     whole = polynomial.as_poly(x).integrate().as_expr()
     whole += Add(*(c * (x + a) ** (1 - k) / (1 - k) for c, a, k in poles if k > 1))
     rest = tidy(whole.xreplace({x: high}) - whole.xreplace({x: low}), facts)
-    return rest, [(c, (high + a) / (low + a)) for c, a, k in poles if k == 1]
-
-
-def exp_of_integral(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Facts) -> Expr:
-    rest, logarithms = _integral_parts(expr, x, low, high, facts)
+    logarithms = [(c, (high + a) / (low + a)) for c, a, k in poles if k == 1]
     turned = (
         (-c, 1 / ratio)
         if facts.sign(c) < 0 or (not facts.sign(c) and c.could_extract_minus_sign())
@@ -60,11 +54,6 @@ def exp_of_integral(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Facts) 
         for c, ratio in logarithms
     )
     return Mul(exp(rest), *(tidy(ratio, facts) ** tidy(c, facts) for c, ratio in turned))
-
-
-def rational_integral(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Facts) -> Expr:
-    rest, logarithms = _integral_parts(expr, x, low, high, facts)
-    return Add(rest, *(c * log(tidy(ratio, facts)) for c, ratio in logarithms))
 
 
 def closed_sum(term: Expr, n: Symbol, low: Expr, high: Expr, facts: Facts) -> Expr:

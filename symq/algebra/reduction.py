@@ -1,7 +1,6 @@
 """Small linear systems of any shape, reduced exactly, with a bound on the work."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import TypeVar
 
 from flint import acb
 from sympy import Expr, S
@@ -10,7 +9,6 @@ from symq.algebra.elimination import Row, content, without
 from symq.algebra.ring import Poly, Ring, common_denominator
 from symq.errors import NoClosedFormError
 
-Key = TypeVar("Key")
 _MOST_TERMS = 3000
 
 

@@ -25,6 +25,7 @@ from symq.chains.infinite.skip_free import Descent, descent
 from symq.chains.infinite.uniform import form_of, projected
 from symq.chains.line import line_of
 from symq.chains.model import Model
+from symq.chains.passage_times import PassageLaw
 from symq.chains.rules import Move, State, one
 from symq.chains.showing import state_of
 from symq.chains.solvers import choice
@@ -35,7 +36,6 @@ from symq.distributions.base import Distribution
 from symq.distributions.generated import PGFLaw
 from symq.distributions.setting import Setting, indicator, plain
 from symq.distributions.times import TimeLaw
-from symq.distributions.transforms import ByTransform, numeric_order
 from symq.distributions.wrappers import MeanOnly
 from symq.errors import ModelError, NoClosedFormError, UnstableError
 from symq.notation.display import Sentence
@@ -280,20 +280,7 @@ def general_time(work: Work, passage: General) -> Distribution:
     return (_Steps if passage.discrete else _Time)(subject, setting, passage)
 
 
-class _Law(ByTransform):
-    def __init__(self, subject: Any, setting: Setting, passage: LinePassage | Descent) -> None:
-        super().__init__(subject, setting)
-        self._passage = passage
-
-    def _transform(self, work: Work) -> Expr:
-        return self._passage.transform(work, self._x, self._transform_name(self._x))
-
-    def _mass(self, work: Work) -> Expr:
-        return self._passage.probability(work, Chance(self._subject < S.Infinity))
-
-    def _finite_moment(self, work: Work, order: Expr) -> Expr:
-        return self._passage.moment(work, numeric_order(order), self._subject)
-
+class _Law(PassageLaw[LinePassage | Descent]):
     def _moment(self, work: Work, order: Expr) -> Expr:
         if (mass := self._mass(Work())) == 1 or not mass.free_symbols:
             return super()._moment(work, order)

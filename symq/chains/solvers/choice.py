@@ -1,6 +1,5 @@
 """Which solver finds the stationary law of a chain."""
 
-from collections.abc import Callable
 from contextlib import suppress
 
 from symq.chains import lattices, products
@@ -26,7 +25,6 @@ from symq.distributions.base import Distribution
 from symq.errors import NoClosedFormError, NotUniqueError
 from symq.notation.display import Sentence
 
-Method = Callable[[Work, Model, RuleSystem], Distribution | None]
 FINITE_VERSION = "restricted(event) gives an exact finite version."
 NONE_FOUND = (
     "No stationary law was found. This is no birth-death chain, and it is neither reversible "
