@@ -55,6 +55,7 @@ from .publish.document import Document
 from .publish.notes import notes
 from .publish.plots import plot
 from .queues.erlang import erlang_b, erlang_c, erlang_identities, halfin_whitt
+from .queues.little import littles_law
 from .queues.queue import Queue
 
 __version__: str
@@ -128,6 +129,7 @@ __all__ = [
     "halfin_whitt",
     "init_printing",
     "latex",
+    "littles_law",
     "maximum",
     "minimum",
     "mixture",

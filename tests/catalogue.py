@@ -165,6 +165,7 @@ def laws():
         erlang_c=(2, lam),
         erlang_identities=(),
         halfin_whitt=(),
+        littles_law=[{"size": theta, "rate": lam}],
         check_semigroup=([[exp(-lam * t), 1 - exp(-lam * t)], [0, 1]], t),
     )
 

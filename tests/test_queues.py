@@ -6,7 +6,17 @@ from pytest import approx
 from support import number
 from sympy import Rational, S, Symbol, oo
 
-from symq import Erlang, Geometric, ModelError, Queue, UnstableError, derive, evaluate, subs
+from symq import (
+    Erlang,
+    Geometric,
+    ModelError,
+    Queue,
+    UnstableError,
+    derive,
+    evaluate,
+    littles_law,
+    subs,
+)
 from symq.abc import K, c, lam, mu, n
 
 POINTS = [(2, 3, 2, 4, 7), (6, 3, 2, 5, 6), (5, 1, 3, 3, 9), (3, 3, 1, 1, 2)]
@@ -115,3 +125,21 @@ def test_a_queue_and_its_results_can_be_pickled():
 def test_bad_queues(arguments, message):
     with pytest.raises(ModelError, match=message):
         Queue(**arguments)
+
+
+def test_littles_law_gives_each_average_from_the_others():
+    measures = Queue("M/M/2/4", arrival=3, service=2)
+    averages = {
+        "size": measures.system_size().mean(),
+        "rate": measures.throughput(),
+        "time": measures.sojourn_time().mean(),
+    }
+    for missing, value in averages.items():
+        assert littles_law(**{x: y for x, y in averages.items() if x != missing}) == value
+    for bad, message in [
+        (averages, "Give two"),
+        ({"size": -1, "rate": 2}, "negative"),
+        ({"size": 1, "time": 0}, "time of 0"),
+    ]:
+        with pytest.raises(ModelError, match=message):
+            littles_law(**bad)
