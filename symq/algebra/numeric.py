@@ -87,7 +87,7 @@ def compiled(expr: Basic, mp: Any) -> _Term:
         return lambda at: mp.mpmathify(at[expr])
     if isinstance(expr, Sum | Product):
         return _over_range(expr, mp)
-    if not expr.free_symbols and not expr.has(Sum, Product):
+    if not expr.free_symbols and not expr.has(Sum, Product, Integral):
         constant = _converted(expr, mp)
         return lambda at: constant
     if isinstance(expr, Piecewise):

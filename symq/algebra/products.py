@@ -75,7 +75,7 @@ def running_product(ratio: Expr, n: Symbol, low: Expr, facts: Facts) -> Expr:
         if not base.has(n) and exponent.is_polynomial(n) and not exponent.diff(n, 2):
             mean = (exponent.xreplace({n: low}) + exponent.xreplace({n: n - 1})) / 2
             parts.append(base ** tidy(count * mean, facts))
-        elif exponent.is_Rational and not exponent.is_Integer:
+        elif not exponent.is_Integer and not exponent.has(n):
             parts.append(running_product(base, n, low, facts) ** exponent)
         else:
             left.append(other)

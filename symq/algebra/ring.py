@@ -8,6 +8,7 @@ from flint import fmpq_mpoly, fmpz_mpoly, fmpz_mpoly_ctx
 from sympy import Add, Expr, Integer, Mul, Rational, S, default_sort_key, exp, expand_mul
 
 from symq.algebra.assembly import polynomial
+from symq.algebra.exponents import degrees, steps_for
 
 Poly: TypeAlias = fmpz_mpoly
 Quotient: TypeAlias = tuple[Poly, Poly]
@@ -39,24 +40,24 @@ class Ring:
                 else:
                     exponents.setdefault((base, unit), []).append(multiple)
         self._steps = {
-            key: _common_step(*key, exponents[key])
-            for key in sorted(exponents, key=default_sort_key)
+            key: _steps(*key, exponents[key]) for key in sorted(exponents, key=default_sort_key)
         }
         self._build()
 
     def _build(self) -> None:
         self.generators: tuple[Expr, ...] = tuple(
-            base ** (unit * step) for (base, unit), step in self._steps.items()
+            base ** (unit * step) for (base, unit), steps in self._steps.items() for step in steps
         )
         self.context = fmpz_mpoly_ctx.get(("x", len(self.generators)), "lex")
         self.zero, self.one = self.context.constant(0), self.context.constant(1)
-        self._variables = dict(zip(self._steps, self.context.gens(), strict=True))
+        variables = iter(self.context.gens())
+        self._variables = {key: [next(variables) for _ in x] for key, x in self._steps.items()}
         self._known: dict[Expr, Quotient] = {}
 
-    def __getstate__(self) -> tuple[dict[_Key, Rational]]:
+    def __getstate__(self) -> tuple[dict[_Key, tuple[Rational, ...]]]:
         return (self._steps,)
 
-    def __setstate__(self, state: tuple[dict[_Key, Rational]]) -> None:
+    def __setstate__(self, state: tuple[dict[_Key, tuple[Rational, ...]]]) -> None:
         (self._steps,) = state
         self._build()
 
@@ -84,9 +85,12 @@ class Ring:
     def _power(self, key: _Key, multiple: Rational) -> Quotient:
         if _is_plain_power(*key, multiple):
             (top, bottom), power = self.quotient(key[0]), int(multiple)
-        else:
-            top, bottom, power = self._variables[key], self.one, int(multiple / self._steps[key])
-        return (top**power, bottom**power) if power >= 0 else (bottom**-power, top**-power)
+            return (top**power, bottom**power) if power >= 0 else (bottom**-power, top**-power)
+        powers, top, bottom = degrees(multiple, self._steps[key]), self.one, self.one
+        assert powers is not None, "the ring was built for other expressions"
+        for x, power in zip(self._variables[key], powers, strict=True):
+            top, bottom = (top * x**power, bottom) if power >= 0 else (top, bottom * x**-power)
+        return top, bottom
 
     def over_one_denominator(self, expressions: Iterable[Expr]) -> tuple[list[Poly], Poly]:
         """The numerators of the expressions over their least common denominator, and that."""
@@ -175,7 +179,10 @@ def _is_plain_power(base: Expr, unit: Expr, multiple: Rational) -> bool:
     return bool(composite and unit is S.One and multiple.is_Integer)
 
 
-def _common_step(base: Expr, unit: Expr, multiples: list[Rational]) -> Rational:
-    """The generator's exponent: negative if all are, so that exp(-a) is not read as 1/exp(a)."""
-    falling = (base is S.Exp1 or unit is not S.One) and all(m < 0 for m in multiples)
-    return Rational(-1 if falling else 1, lcm(*(multiple.q for multiple in multiples)))
+def _steps(base: Expr, unit: Expr, multiples: list[Rational]) -> tuple[Rational, ...]:
+    """The generators' exponents: negative if all are, so that exp(-a) is not read as 1/exp(a)."""
+    exponential = base is S.Exp1 or unit is not S.One
+    if not exponential and all(m.is_Integer for m in multiples):
+        return (S.One,)
+    sign = -1 if exponential and all(m < 0 for m in multiples) else 1
+    return tuple(sign * step for step in steps_for(multiples))

@@ -139,7 +139,7 @@ def start_law(start: Any, model: Model) -> dict[Hashable, Expr]:
         start = dict(zip(law.states, law.vector(), strict=True))
     # A NumPy scalar has the shape (), and is a state.
     if (isinstance(start, list) or getattr(start, "shape", None)) and model.is_listable:
-        chances = flatten(start if isinstance(start, list) else start.tolist())
+        chances = flatten(getattr(start, "flat", start) if hasattr(start, "dtype") else list(start))
         labels = model.table.states.labels
         if len(chances) != len(labels):
             raise ModelError(

@@ -96,13 +96,20 @@ def _bound(subject: Any, name: str, text: str | None) -> tuple[Any, list[Any], d
 def _arguments(
     text: str | None, signature: inspect.Signature, states: Any
 ) -> tuple[list[Any], dict[str, Any]]:
-    """A word that spells a state is that state."""
+    """A word that spells a state is that state, and square brackets make a list."""
     spelled = {str(x): x for x in states}
+
+    def meaning(word: str) -> Any:
+        bare = word.strip("'\"")
+        if bare not in spelled and word.startswith("[") and word.endswith("]"):
+            return [meaning(x.strip()) for x in re.split(r",(?![^()]*\))", word[1:-1])]
+        return spelled.get(bare, bare)
+
     args, keywords = [], {}
-    for word in (x.strip() for x in re.split(r",(?![^()]*\))", text)) if text else ():
+    for word in (x.strip() for x in re.split(r",(?![^()]*\)|[^][]*])", text)) if text else ():
         key, _, value = (x.strip() for x in word.partition("="))
         if key in signature.parameters and value:
-            keywords[key] = spelled.get(value.strip("'\""), value.strip("'\""))
+            keywords[key] = meaning(value)
         else:
-            args.append(spelled.get(word.strip("'\""), word))
+            args.append(meaning(word))
     return args, keywords

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, NoReturn, Self
 
-from sympy import Basic, Expr, Piecewise, S, Symbol, exp
+from sympy import Add, Basic, Dummy, Expr, Piecewise, S, Symbol, exp
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.cases import resolved
@@ -18,7 +18,7 @@ from symq.algebra.tidy import neat, shortest, size
 from symq.derivation.equations import equal
 from symq.derivation.step import step
 from symq.derivation.work import Derived, Origin, Work, derivable, repeated
-from symq.distributions.quantiles import by_search, of_exponential_tail
+from symq.distributions import quantiles
 from symq.distributions.setting import Setting, plain
 from symq.errors import ModelError, NoClosedFormError, UnstableError
 from symq.notation.display import Displayable, Sentence, text
@@ -103,22 +103,11 @@ class Distribution(Derived):
 
     @derivable
     def quantile(self, work: Work, p: Any) -> Expr:
-        """The least x with ``cdf(x) >= p``. Without an exponential tail, it needs numbers."""
-        level, facts = self._setting.argument(p, "The level of a quantile"), self._setting.facts
+        """The least x with ``cdf(x) >= p``. It needs numbers, unless the tail is one power."""
+        level = self._setting.argument(p, "The level of a quantile")
         if level.is_number and not 0 < level < 1:
             raise ModelError(f"The level of a quantile lies between 0 and 1, not at {text(level)}.")
-        found = None
-        if not self._is_count():
-            with suppress(NoClosedFormError):
-                found = of_exponential_tail(
-                    lambda t: self._sf(Work(), t), level, facts.given(level > 0, level < 1)
-                )
-        how = "The tail is exponential, so its logarithm gives {}."
-        if found is None and (self._mass(Work()) < level) is S.true:
-            how, found = "A finite value is less likely than that, so it is {}.", S.Infinity
-        if found is None:
-            how = "A search in numbers gives {}."
-            found = by_search(lambda x: self._cdf(Work(), x), level, whole=self._is_count())
+        how, found = self._quantile(level)
         words = "The quantile is where the distribution function first reaches {}. " + how
         work.add(step(Sentence(words, level, found)))
         return found
@@ -231,8 +220,38 @@ class Distribution(Derived):
         """The `PhaseForm` of a law that is given by its phases."""
         return None
 
+    def _quantile(self, level: Expr) -> tuple[str, Expr]:
+        """How it is found, and its value."""
+        facts, whole = self._setting.facts.given(level > 0, level < 1), self._is_integer()
+        sf, cdf, pmf = (partial(f, Work()) for f in (self._sf, self._cdf, self._pmf))
+        adding = "Adding up the probabilities gives {}."
+        atoms = None
+        with suppress(NoClosedFormError):
+            atoms = None if whole else self._atoms(facts)
+        if atoms and Add(*atoms.values()) == 1:
+            return adding, quantiles.among(atoms, level)
+        with suppress(NoClosedFormError):
+            if (found := quantiles.of_simple_tail(sf, level, facts, whole=whole)) is not None:
+                return "The tail is a power, so logarithms give {}.", found
+        mass = self._mass(Work())
+        if (mass < level) is S.true or (mass == level and not self._is_bounded(mass)):
+            return "No finite value gets there, so it is {}.", S.Infinity
+        if whole:
+            return adding, quantiles.by_adding(cdf, pmf, level)
+        return "A search in numbers gives {}.", quantiles.by_search(cdf, level)
+
+    def _is_bounded(self, mass: Expr) -> bool:
+        """Whether the finite values, which have this `mass`, come to an end."""
+        if self._is_count():
+            return bool(self._pgf(Work(), z := Dummy("z")).is_polynomial(z))
+        return bool(self._cdf(Work(), S(10**9)) == mass)
+
     def _is_count(self) -> bool:
         return False
+
+    def _is_integer(self) -> bool:
+        """Like a count, but perhaps negative."""
+        return self._is_count()
 
     def _may_be_negative(self) -> bool:
         return False

@@ -176,6 +176,9 @@ class CountLaw(Counting):
     def _is_count(self) -> bool:
         return self._setting.facts.is_nonnegative(self._span[0])
 
+    def _is_integer(self) -> bool:
+        return True
+
     def _may_be_negative(self) -> bool:
         return not self._is_count()
 

@@ -82,6 +82,9 @@ class InTermsOf(Distribution):
     def _is_count(self) -> bool:
         return self._inner._is_count()
 
+    def _is_integer(self) -> bool:
+        return self._inner._is_integer()
+
     def _lines(self) -> Sequence[Sentence]:
         meanings = joined((defined(*pair) for pair in self._shown.items()), " and ")
         lines = [*self._inner._lines(), Sentence("where {}", meanings)]

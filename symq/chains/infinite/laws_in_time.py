@@ -5,7 +5,21 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from sympy import Add, Dummy, Expr, IndexedBase, Integral, S, Sum, Symbol, exp
+from sympy import (
+    Abs,
+    Add,
+    Dummy,
+    Eq,
+    Expr,
+    IndexedBase,
+    Integral,
+    S,
+    Sum,
+    Symbol,
+    Tuple,
+    besseli,
+    exp,
+)
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.cases import Piece, pieces, piecewise, resolved
@@ -30,7 +44,7 @@ from symq.derivation.work import Work
 from symq.distributions.base import Distribution, Function
 from symq.distributions.counts import Counting
 from symq.distributions.joint import JointLaw
-from symq.distributions.setting import Setting, plain
+from symq.distributions.setting import Setting, indicator, plain
 from symq.distributions.transforms import generic_note
 from symq.errors import NoClosedFormError
 from symq.notation.display import Sentence
@@ -91,6 +105,9 @@ class LawInTime(_FromStart, Counting):
     def _is_count(self) -> bool:
         return self._setting.facts.is_nonnegative(self._low)
 
+    def _is_integer(self) -> bool:
+        return True
+
     def _may_be_negative(self) -> bool:
         return not self._is_count()
 
@@ -102,6 +119,8 @@ class LawInTime(_FromStart, Counting):
         return self._at(work, j, facts.given(self._support(j)))
 
     def _at(self, work: Work, j: Expr, facts: Facts) -> Expr:
+        if self._t == 0:
+            return self._at_start(lambda x: indicator(Eq(j, x)))
         if (listed := self._by_list(work, (j,))) is not None:
             return listed
         several, name = len(self._start) > 1, self._name((j,))
@@ -121,6 +140,9 @@ class LawInTime(_FromStart, Counting):
             work.known[name] = Add(*terms)
             work.add(step("Weighting the starts gives", equal(name, Add(*terms))))
         return Add(*terms)
+
+    def _at_start(self, f: Function) -> Expr:
+        return Add(*(p * f(x) for (x,), p in self._start.items()))
 
     def _generating(self, work: Work, z: Expr) -> Expr:
         solver, facts = characteristics(self._model), self._setting.facts
@@ -162,7 +184,9 @@ class LawInTime(_FromStart, Counting):
                 theorem="Dynkin's formula",
             )
         )
-        first = Add(*(p * formula.xreplace({self._n: x}) for (x,), p in self._start.items()))
+        first = self._at_start(lambda x: formula.xreplace({self._n: x}))
+        if self._t.is_number:  # to print a sum, SymPy would evaluate the integral in it
+            return first if self._t == 0 else first + Integral(rate, (u, 0, self._t))
         return first + constant * self._t + Integral(rest, (u, 0, self._t))
 
     def _sum(self, work: Work, f: Function, name: Expr, *, transform: bool = False) -> Expr:
@@ -193,15 +217,24 @@ class LawInTime(_FromStart, Counting):
             states = (piece.low + i for i in range(count))
             return Add(*(piece.value.xreplace({k: j}) * self._at(Work(), j, facts) for j in states))
         term = piece.value * self._at(Work(), k, facts.ranging(k, piece.low, piece.high))
+        if piece.low is S.NegativeInfinity and piece.high is not S.Infinity:
+            # SymPy evaluates series that run upwards, and Bessel functions of positive order.
+            turned = term.xreplace({k: -k}).replace(besseli, lambda v, x: besseli(Abs(v), x))
+            return Sum(turned, (k, -piece.high, S.Infinity))
         return Sum(term, (k, piece.low, piece.high))
+
+    def _general_state(self) -> Symbol:
+        used = Tuple(self._t, *(x for (x,) in self._start))
+        return fresh_index(self._low, *used) if used.has(self._n) else self._n
+
+    def _derive_display(self, work: Work) -> None:
+        with suppress(NoClosedFormError):
+            self._pmf(attempt := Work(), self._general_state())
+            work.include(attempt)
 
     def _lines(self) -> Sequence[Sentence]:
         with suppress(NoClosedFormError):
-            j = (
-                self._n
-                if not self._t.has(self._n) and not any(x.has(self._n) for (x,) in self._start)
-                else fresh_index(self._low, self._t, *(x for (x,) in self._start))
-            )
+            j = self._general_state()
             return [Sentence("{} = {}", self._name((j,)), self.pmf(j))]
         return self._described()
 

@@ -10,7 +10,7 @@ from sympy.logic.boolalg import Boolean
 
 from symq.algebra.cases import Piece, cases
 from symq.algebra.conditions import all_of, zero_when
-from symq.algebra.facts import Facts
+from symq.algebra.facts import Facts, Undecided
 from symq.algebra.products import fresh_index, running_product
 from symq.algebra.terms import convergence, growth, negation
 from symq.algebra.tidy import tidy
@@ -20,7 +20,7 @@ from symq.chains.infinite.levels import levels_of
 from symq.chains.infinite.uniform import steps_of_walk
 from symq.chains.line import Line, Link, line_of
 from symq.chains.model import Model
-from symq.chains.solvers import choice, geometric
+from symq.chains.solvers import choice, climbing, geometric
 from symq.chains.structure import closed_classes
 from symq.derivation.step import step
 from symq.derivation.verdict import Verdict, verdict
@@ -55,7 +55,7 @@ def _concluded(
 
 def recurrence(work: Work, model: Model, *, positive: bool) -> Verdict:
     finding = None
-    for method in (_of_table, _of_line, _of_walk, _of_tail, _of_levels, _of_law):
+    for method in (_of_table, _of_line, _of_walk, _of_tail, _of_levels, _of_climbs, _of_law):
         with suppress(NoClosedFormError, NotUniqueError):
             if (finding := method(model, positive)) is not None:
                 break
@@ -238,6 +238,20 @@ def _of_levels(model: Model, positive: bool) -> Finding | None:
             )
         )
     return levels.falls(strictly=positive), next(iter(levels.drifts), None), reasons
+
+
+def _of_climbs(model: Model, positive: bool) -> Finding | None:
+    if (line := climbing.line_of_climbs(model)) is None:
+        return None
+    with suppress(Undecided):
+        links = line.links(model.facts)
+        if all(0 not in x.value for x in links):
+            series = climbing.odds_of_falls(links[-1], line.n, model.facts)
+            returns = climbing.diverges(series, model.facts)
+            words = "It falls for certain if the odds of a fall have the infinite sum {}."
+            if not positive or returns is S.false:
+                return returns, series, [Sentence(words, series)]
+    return None
 
 
 def _of_law(model: Model, positive: bool) -> Finding | None:

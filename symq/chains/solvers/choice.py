@@ -67,7 +67,12 @@ def stationary_law(work: Work, model: Model) -> Distribution:
             doubt = error
     raise doubt or NoClosedFormError(
         " ".join(
-            [NONE_FOUND, *reasons, FINITE_VERSION, "check_stationary(candidate) tests a guess."]
+            [
+                NONE_FOUND,
+                *dict.fromkeys(reasons),
+                FINITE_VERSION,
+                "check_stationary(candidate) tests a guess.",
+            ]
         )
     )
 

@@ -4,12 +4,14 @@ A state is entered only from the one below, so the weights multiply as those of 
 chain do, with the whole rate out of a state in the place of its death rate.
 """
 
-from sympy import S
+from sympy import S, Sum, Symbol
+from sympy.logic.boolalg import Boolean
 
-from symq.algebra.facts import between
-from symq.algebra.terms import convergence
-from symq.algebra.tidy import neat, product
-from symq.chains.line import Line
+from symq.algebra.cases import Piece
+from symq.algebra.facts import Facts, between
+from symq.algebra.terms import convergence, negation
+from symq.algebra.tidy import neat, product, tidy
+from symq.chains.line import Line, Link
 from symq.chains.model import Model
 from symq.chains.rules import RuleSystem
 from symq.chains.solvers import birth_death
@@ -21,20 +23,48 @@ from symq.errors import NoClosedFormError
 from symq.notation.quantities import PI
 
 
-def stationary_law(work: Work, model: Model, system: RuleSystem) -> Distribution | None:
+def line_of_climbs(model: Model) -> Line | None:
+    """The climbs as births, and all that leaves a state as its deaths."""
+    system = model.rules
+    assert system is not None
     if len(system.spans) > 1 or system.where is not S.true or any(x.over for x in system.moves):
         return None
-    (n, low, high), facts = system.spans[0], model.facts
+    n, low, high = system.spans[0]
     climbs = tuple(x for x in system.moves if system.shift(x) == (1,))
     falls = tuple(x for x in system.moves if x.target == (low,))
     loops = tuple(x for x in system.moves if system.shift(x) == (0,))
     if high is not S.Infinity or {*climbs, *falls, *loops} != set(system.moves):
         return None
-    # Explosion is ruled out here, so the line need not ask about it.
-    line = Line(n, low, high, climbs, climbs + falls, discrete=True)
+    # Explosion is ruled out separately, so the line need not ask about it.
+    return Line(n, low, high, climbs, climbs + falls, discrete=True)
+
+
+def odds_of_falls(far: Piece[Link], n: Symbol, facts: Facts) -> Sum:
+    """Their sum over the states far out. A fall is certain exactly if it diverges."""
+    (up, out), first = far.value, far.low + 1
+    odds = tidy(out.xreplace({n: n - 1}) / up - 1, facts.ranging(n, first))
+    return Sum(odds, (n, first, S.Infinity))
+
+
+def diverges(series: Sum, facts: Facts) -> Boolean:
+    ((n, first, _),) = series.limits
+    return (
+        S.false if series.function == 0 else negation(convergence(series.function, n, first, facts))
+    )
+
+
+def stationary_law(work: Work, model: Model, system: RuleSystem) -> Distribution | None:
+    if (line := line_of_climbs(model)) is None:
+        return None
+    n, facts = line.n, model.facts
     links = line.links(facts)
     far = links[-1]
-    if not (model.discrete or convergence(1 / far.value.down, n, far.low, facts) is S.false):
+    stays = Sum(1 / far.value.down, (n, far.low, S.Infinity))
+    if not (
+        model.discrete
+        or diverges(stays, facts) is S.true
+        or diverges(odds_of_falls(far, n, facts), facts) is S.true
+    ):
         raise NoClosedFormError("Its rates may grow so fast that it explodes.")
     law = birth_death.stationary_law(solving := Work(), line, model.setting)
     solving.entries.clear()  # they speak of cuts
