@@ -98,3 +98,9 @@ def test_the_command_line(tmp_path, capsys):
     assert "tikzpicture" in (tmp_path / "notes.tex").read_text("utf-8")
     assert main(["derive", str(tmp_path / "missing.csv")]) == 1
     assert "cannot be read" in capsys.readouterr().err
+
+
+def test_a_list_on_the_command_line(tmp_path):
+    (path := tmp_path / "chain.csv").write_text("from,to,rate\na,b,1\nb,c,2\n")
+    assert main(["check", str(path), "hitting_time(c, start=[0.25, 0.75, 0]).mean", "3/4"]) == 0
+    assert main(["check", str(path), "hitting_time([b, c], start=a).mean", "1"]) == 0

@@ -365,3 +365,10 @@ def test_a_single_server_at_a_time():
     rates = oracle.generator(50, lambda i, j: {1: 1.0, -1: 2.0}.get(j - i, 0))
     law = Queue("M/M/1", arrival=1, service=2).system_size_at(3)
     assert evaluate(law.pmf(1)) == approx(oracle.at_time(rates, 3, False)[0, 1])
+
+
+def test_rates_with_many_digits():
+    rough, fine = (
+        float(Queue("M/D/1", arrival=x, service=1).system_size().pmf(5)) for x in (0.9, 0.900000001)
+    )
+    assert fine == approx(rough, abs=1e-8) and fine != rough

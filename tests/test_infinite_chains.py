@@ -8,8 +8,9 @@ import oracle
 import pytest
 import sympy
 from pytest import approx
+from scipy.stats import skellam
 from support import compiled
-from sympy import Eq, Max, Rational, lambdify, oo
+from sympy import Eq, Max, Rational, Symbol, lambdify, oo
 
 from symq import (
     CTMC,
@@ -313,3 +314,29 @@ def test_a_climb_may_have_no_stationary_law():
 def test_a_geometric_tail_far_out_is_one_power():
     bulk = CTMC.from_rules({n: (0, oo)}, [Rule({n: n + 1}, 1), Rule({n: n - 5}, 1)])
     assert "π_n = 4 r^(n-4)/(5(1 + " in str(bulk.stationary_distribution())
+
+
+def runs(success):
+    return DTMC.from_rules({n: (0, oo)}, [Rule({n: n + 1}, success), Rule({n: 0}, 1 - success)])
+
+
+def test_success_runs_return_exactly_if_the_product_of_their_chances_is_0():
+    null, transient = runs((n + 1) / (n + 2)), runs(1 - 1 / (n + 2) ** 2)
+    assert (null.recurrence().holds, null.positive_recurrence().holds) == (True, False)
+    assert (transient.recurrence().holds, transient.positive_recurrence().holds) == (False, False)
+
+
+def test_a_chain_that_falls_ever_faster_does_not_explode():
+    chain = CTMC.from_rules({n: (0, oo)}, [Rule({n: n + 1}, 1), Rule({n: 0}, n**2)])
+    rates = oracle.generator(20, lambda i, j: (j == i + 1) + (j == 0) * i**2)
+    assert evaluate(chain.stationary_distribution()[2]) == approx(oracle.stationary(rates)[2])
+
+
+def test_the_lower_tail_of_a_walk_and_its_start():
+    x = Symbol("x", integer=True)
+    walk = CTMC.from_rules({x: (-oo, oo)}, [Rule({x: x + 1}, 1), Rule({x: x - 1}, 2)])
+    law = walk.distribution_at(1, start=0)
+    assert float(law.cdf(-2).evalf()) == approx(skellam.cdf(-2, 1, 2))
+    assert int(law.quantile(0.3)) == skellam.ppf(0.3, 1, 2)
+    at_first = walk.distribution_at(0, start=3)
+    assert (at_first.pmf(3), at_first.pmf(2), at_first.mean()) == (1, 0, 3)

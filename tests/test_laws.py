@@ -8,7 +8,7 @@ from pytest import approx
 from scipy import stats
 from scipy.integrate import quad
 from support import assert_same
-from sympy import Piecewise, exp, oo, symbols
+from sympy import Piecewise, Rational, exp, oo, symbols
 from sympy import stats as symbolic
 
 from symq import (
@@ -29,6 +29,7 @@ from symq import (
     NoClosedFormError,
     PhaseType,
     Poisson,
+    TooLargeError,
     Uniform,
     arrivals_during,
     derive,
@@ -48,6 +49,7 @@ from symq import (
     residual_life,
 )
 from symq.abc import c, k, lam, mu, n, p, s, t, z
+from symq.algebra.ring import as_quotient
 
 AT = {"lam": 2, "mu": 3, "p": 0.25, "c": 3}
 e = np.exp
@@ -238,3 +240,42 @@ def test_each_term_of_a_mean_is_in_lowest_terms():
 def test_a_quantile_can_be_negative_or_at_a_jump():
     law = Discrete({-0.5: 0.25, 0: 0.25, 2.5: 0.5})
     assert [float(law.quantile(p)) for p in (0.1, 0.25, 0.5, 0.6)] == approx([-0.5, -0.5, 0, 2.5])
+
+
+@pytest.mark.parametrize("time", [1.23456, 1.2345678912345])
+def test_rates_and_times_with_many_digits(time):
+    fast, slow = 2.7182818, 1.23456789
+    expected = stats.expon.cdf(time * fast) * stats.expon.cdf(time * slow)
+    law = maximum(fast, slow)
+    assert float(law.cdf(time)) == approx(expected, rel=1e-12)
+    assert float(law.cdf(t).subs(t, time)) == approx(expected, rel=1e-12)
+    assert float(law.quantile(expected)) == approx(time, rel=1e-9)
+
+
+def test_exponents_with_many_digits_keep_their_relations():
+    a, b = Rational(123456789, 10**8), Rational(27182818, 10**7)
+    x, y = 1 - exp(-a * t), 1 + exp(b * t / 3)
+    ring, top, _ = as_quotient(x**2 * y**3 - (x**2 * y**3).expand())
+    assert top == 0
+    assert ring.quotient(exp(b * t - 2 * a * t))[0].total_degree() < 20
+
+
+@pytest.mark.parametrize(
+    ("law", "level", "expected"),
+    [
+        (Geometric(1e-6), 0.5, stats.geom.ppf(0.5, 1e-6)),
+        (Geometric(0.5), 0.75, 2),
+        (Binomial(1000, 0.5), 0.975, stats.binom.ppf(0.975, 1000, 0.5)),
+        (Discrete({5: 0.25, -2: 0.75}), 0.75, -2),
+    ],
+)
+def test_quantiles_of_counts_are_exact(law, level, expected):
+    found = law.quantile(level)
+    assert found.is_Integer and int(found) == expected
+
+
+def test_a_geometric_tail_gives_a_formula_and_a_far_quantile_is_refused():
+    formula = Geometric(p).quantile(0.9)
+    assert [int(formula.subs(p, x)) for x in (0.01, 0.3)] == list(stats.geom.ppf(0.9, [0.01, 0.3]))
+    with pytest.raises(TooLargeError, match="5,000 probabilities"):
+        Poisson(10**6).quantile(0.5)

@@ -276,3 +276,17 @@ def test_a_recurrent_state_has_no_law_of_visits():
     with pytest.raises(ModelError, match="infinitely many with probability 1/4"):
         fork.visit_count(1, start=0)
     assert fork.visit_count(1, start=2).pmf(0) == 1
+
+
+def test_a_quantile_at_the_mass_of_a_time_is_finite_only_if_the_time_is_bounded():
+    def median(chain):
+        return chain.hitting_time(1, start=0).quantile(0.5)
+
+    assert median(CTMC({(0, 1): 1, (0, 2): 1})) == oo
+    assert median(DTMC([[0.5, 0.25, 0.25], [0, 1, 0], [0, 0, 1]])) == oo
+    assert median(DTMC([[0, 0.5, 0.5], [0, 1, 0], [0, 0, 1]])) == 1
+
+
+def test_a_start_in_single_precision():
+    law = DTMC([[0.5, 0.5], [0.2, 0.8]]).distribution_at(1, start=np.float32([0.1, 0.9]))
+    assert law[0] == R(23, 100)

@@ -12,6 +12,7 @@ from sympy.logic.boolalg import Boolean
 from symq.algebra.cases import resolved
 from symq.algebra.defined import InverseAt
 from symq.algebra.facts import Facts
+from symq.algebra.identity import is_zero
 from symq.algebra.merging import in_cases
 from symq.algebra.substitution import instantiated
 from symq.algebra.tidy import neat, shortest, size
@@ -231,13 +232,16 @@ class Distribution(Derived):
         if atoms and Add(*atoms.values()) == 1:
             return adding, quantiles.among(atoms, level)
         with suppress(NoClosedFormError):
-            if (found := quantiles.of_simple_tail(sf, level, facts, whole=whole)) is not None:
+            # The general tail of a count may be slow to find, so three values are looked at first.
+            likely = not whole or is_zero(pmf(1) * pmf(3) - pmf(2) ** 2, facts)
+            found = quantiles.of_simple_tail(sf, level, facts, whole=whole) if likely else None
+            if found is not None:
                 return "The tail is a power, so logarithms give {}.", found
         mass = self._mass(Work())
         if (mass < level) is S.true or (mass == level and not self._is_bounded(mass)):
             return "No finite value gets there, so it is {}.", S.Infinity
         if whole:
-            return adding, quantiles.by_adding(cdf, pmf, level)
+            return adding, quantiles.by_adding(cdf, pmf, partial(self._moment, Work()), level)
         return "A search in numbers gives {}.", quantiles.by_search(cdf, level)
 
     def _is_bounded(self, mass: Expr) -> bool:

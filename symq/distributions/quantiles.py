@@ -15,6 +15,7 @@ from symq.errors import NoClosedFormError, TooLargeError
 _DIGITS = 10
 _TOLERANCE = Rational(1, 10 ** (_DIGITS + 1))
 _FARTHEST = 2**60
+_FEW_TERMS = 100
 _MOST_TERMS = 5_000
 
 Formula = Callable[[Expr], Expr]
@@ -51,7 +52,7 @@ def among(atoms: Mapping[Expr, Expr], level: Expr) -> Expr:
     return S.Infinity if total < 1 - _TOLERANCE else value
 
 
-def by_adding(cdf: Formula, pmf: Formula, level: Expr) -> Expr:
+def by_adding(cdf: Formula, pmf: Formula, moment: Formula, level: Expr) -> Expr:
     """The first integer at which the probabilities add up to `level`."""
     last = _below(lambda x: _number(cdf(x), level) - level)
     total = _number(cdf(last), level)
@@ -59,10 +60,23 @@ def by_adding(cdf: Formula, pmf: Formula, level: Expr) -> Expr:
         total += _number(pmf(S(k)), level)
         if total >= level:
             return S(k)
+        if k == last + _FEW_TERMS and _is_past(last + _MOST_TERMS, moment, level):
+            break
     raise TooLargeError(
         f"This quantile needs more than {_MOST_TERMS:,} probabilities, which is the limit. "
         "Try cdf at single points."
     )
+
+
+def _is_past(far: Expr, moment: Formula, level: Expr) -> bool:
+    """Whether Cantelli's inequality puts the quantile beyond `far`."""
+    try:
+        mean, square = (_number(moment(S(order)), level) for order in (1, 2))
+    except NoClosedFormError:
+        return False
+    if square.is_infinite:
+        return False
+    return bool(mean > far and (mean - far) ** 2 * level > (square - mean**2) * (1 - level))
 
 
 def by_search(cdf: Formula, level: Expr) -> Expr:

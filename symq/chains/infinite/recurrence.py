@@ -248,7 +248,7 @@ def _of_climbs(model: Model, positive: bool) -> Finding | None:
         if all(0 not in x.value for x in links):
             series = climbing.odds_of_falls(links[-1], line.n, model.facts)
             returns = climbing.diverges(series, model.facts)
-            words = "It falls for certain if the odds of a fall have the infinite sum {}."
+            words = "It falls for certain exactly if the sum of the odds of a fall, {}, diverges."
             if not positive or returns is S.false:
                 return returns, series, [Sentence(words, series)]
     return None

@@ -65,16 +65,8 @@ def stationary_law(work: Work, model: Model) -> Distribution:
             if method is not _product:  # which sees only the first states
                 raise
             doubt = error
-    raise doubt or NoClosedFormError(
-        " ".join(
-            [
-                NONE_FOUND,
-                *dict.fromkeys(reasons),
-                FINITE_VERSION,
-                "check_stationary(candidate) tests a guess.",
-            ]
-        )
-    )
+    advice = [FINITE_VERSION, "check_stationary(candidate) tests a guess."]
+    raise doubt or NoClosedFormError(" ".join([NONE_FOUND, *dict.fromkeys(reasons), *advice]))
 
 
 def _geometric(work: Work, model: Model, system: RuleSystem) -> Distribution | None:
