@@ -43,13 +43,13 @@ def of_simple_tail(sf: Formula, level: Expr, facts: Facts, *, whole: bool) -> Ex
 
 
 def among(atoms: Mapping[Expr, Expr], level: Expr) -> Expr:
-    """The first of finitely many values at which their probabilities add up to `level`."""
+    """The first value at which the probabilities, whose total is 1, add up to `level`."""
     total = S.Zero
     for value in sorted(atoms, key=lambda x: _number(x, level)):
         total += _number(atoms[value], level)
         if total >= level:
-            return value
-    return S.Infinity if total < 1 - _TOLERANCE else value
+            break
+    return value
 
 
 def by_adding(cdf: Formula, pmf: Formula, moment: Formula, level: Expr) -> Expr:

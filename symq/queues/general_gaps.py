@@ -97,18 +97,22 @@ class GeneralGaps(Station):
     def _phi(self, j: Expr) -> Expr:
         return self.gap.law.lst(j * self.spec.service)
 
+    def _odds(self, j: Expr) -> Expr:
+        phi = self._phi(j)
+        return phi / (1 - phi)
+
     @cached_property
     def _products(self) -> list[Expr]:
-        ratios = (phi / (1 - phi) for phi in map(self._phi, Range(1, self.spec.servers + 1)))
+        ratios = map(self._odds, Range(1, self.spec.servers + 1))
         return list(accumulate(ratios, lambda a, b: product([a, b]), initial=S.One))
 
     def _running(self, last: Expr) -> Expr:
         if self.spec.servers.is_Integer and last.is_Integer:
             return self._products[last]
         if last.is_Integer:
-            return product(self._phi(i) / (1 - self._phi(i)) for i in Range(1, last + 1))
+            return product(map(self._odds, Range(1, last + 1)))
         i = fresh_index(S.One, last, self.spec.servers, names="il")
-        return Product(self._phi(i) / (1 - self._phi(i)), (i, 1, last))
+        return Product(self._odds(i), (i, 1, last))
 
     def _term(self, j: Expr) -> Expr:
         c, phi = self.spec.servers, self._phi(j)
